@@ -1,0 +1,1 @@
+"""Study-level tables and statistics."""

@@ -1,0 +1,1 @@
+"""Running a decoder over the folds."""

@@ -1,0 +1,1 @@
+"""Choosing or combining voxels inside each fold."""

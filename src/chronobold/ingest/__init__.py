@@ -1,0 +1,1 @@
+"""Finding a dataset's runs, and reading their events and timing."""

@@ -1,0 +1,58 @@
+"""The CSV files that the workflow writes, and reading them back.
+
+Text that a spreadsheet would run as a formula gets a leading apostrophe, and so does text that
+already starts with one; `read_csv` takes it off again. Numbers are never escaped.
+"""
+
+import csv
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from chronobold.io.files import PathLike, atomic
+
+Row = dict[str, Any]
+
+_NEEDS_ESCAPE = re.compile(r"'|[\t\r\n]|\s*[=+\-@]")
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+
+
+def escape(text: str) -> str:
+    return "'" + text if _NEEDS_ESCAPE.match(text) and not _NUMBER.fullmatch(text) else text
+
+
+def unescape(text: str) -> str:
+    return text.removeprefix("'")
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        return escape(value)
+    if hasattr(value, "item"):
+        value = value.item()
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        return "" if math.isnan(value) else repr(float(f"{value:.10g}") + 0.0)
+    return str(int(value))
+
+
+def write_csv(
+    path: PathLike, rows: Iterable[Mapping[str, Any]], columns: Sequence[str] = ()
+) -> None:
+    """Write `columns`, then any others that the rows have. Missing values are left empty."""
+    rows = list(rows)
+    names = list(dict.fromkeys([*columns, *(name for row in rows for name in row)]))
+    with atomic(path) as scratch, open(scratch, "w", encoding="utf-8", newline="") as stream:
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(map(escape, names))
+        writer.writerows([_cell(row.get(name)) for name in names] for row in rows)
+
+
+def read_csv(path: PathLike) -> list[dict[str, str]]:
+    """Read a result table with every cell as text, so that labels such as `01` and `NA` survive."""
+    with open(path, encoding="utf-8", newline="") as stream:
+        reader = csv.reader(stream)
+        names = [unescape(name) for name in next(reader, [])]
+        return [dict(zip(names, map(unescape, row), strict=True)) for row in reader]

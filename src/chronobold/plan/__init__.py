@@ -1,0 +1,1 @@
+"""What the workflow has to do, worked out before any job."""

@@ -1,0 +1,1 @@
+"""Cleaning each run's time series."""

@@ -1,0 +1,1 @@
+"""Regions of interest on the data's grid."""

@@ -1,0 +1,1 @@
+"""Response models, temporal filters and trial estimators, on arrays."""
