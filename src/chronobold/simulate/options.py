@@ -52,12 +52,12 @@ class SimulationOptions:
         "only during `window_s`, or only in the lagged `coupling` between regions.",
     )
     signal: NonNegative = option(
-        0.6,
+        1.5,
         "Standard deviation of what tells the classes apart, in percent of the baseline under "
         "sustained stimulation. 0 leaves no class information.",
     )
     activation_percent: NonNegative = option(
-        1.5, "Mean sustained response that all classes share, in percent of the baseline."
+        2.5, "Mean sustained response that all classes share, in percent of the baseline."
     )
     shared_pattern_share: NonNegative = option(
         0.5, "Share of the patterns' variance that all subjects have in common, from 0 to 1."
@@ -87,10 +87,10 @@ class SimulationOptions:
     )
     trial_gain_sd: NonNegative = option(0.25, "Spread of a response's overall size over trials.")
     trial_pattern_percent: NonNegative = option(
-        0.5, "Spread of each voxel's response over trials, in the units of `signal`."
+        1.0, "Spread of each voxel's response over trials, in the units of `signal`."
     )
 
-    noise_percent: NonNegative = option(1.0, "The noise's standard deviation in each voxel.")
+    noise_percent: NonNegative = option(0.7, "The noise's standard deviation in each voxel.")
     noise_autocorrelation: NonNegative = option(
         0.3, "The noise's correlation at a lag of 2 s, from 0 to below 1."
     )

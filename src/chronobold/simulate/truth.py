@@ -88,8 +88,9 @@ def _pattern(brain: Brain, rng: np.random.Generator) -> Array:
 def _subject_delay(options: SimulationOptions, seed: int, subject_index: int) -> float:
     if options.subject_delays_s is not None:
         return float(options.subject_delays_s[subject_index])
-    rng = stream(seed, "subject delay", subject_index)
-    return float(np.clip(rng.normal(options.delay_s, options.subject_delay_sd_s), *DELAY_RANGE_S))
+    # A normal's far tails would give responses that no healthy subject has.
+    score = np.clip(stream(seed, "subject delay", subject_index).standard_normal(), -2.5, 2.5)
+    return float(np.clip(options.delay_s + options.subject_delay_sd_s * score, *DELAY_RANGE_S))
 
 
 def _graphs(seed: int, n_classes: int) -> Array:
