@@ -1,0 +1,126 @@
+"""Listing a BIDS tree, and finding the files that belong to an image. No file is opened."""
+
+import os
+import re
+from dataclasses import dataclass
+from itertools import pairwise
+
+from chronobold.errors import InputError
+from chronobold.ingest.entities import GRID, Entities, acquisition, natural, parse_entities
+
+_KINDS = {
+    "bold.nii": "bold",
+    "bold.nii.gz": "bold",
+    "bold.json": "sidecar",
+    "events.tsv": "events",
+    "mask.nii": "mask",
+    "mask.nii.gz": "mask",
+    "timeseries.tsv": "confounds",
+    "regressors.tsv": "confounds",
+}
+_DESC = {"mask": "brain", "confounds": "confounds"}
+
+
+@dataclass(frozen=True)
+class BidsFile:
+    """`folder` holds the names of the folders between the dataset's root and the file."""
+
+    path: str
+    folder: tuple[str, ...]
+    entities: Entities
+
+
+def _ambiguous(files: list[BidsFile], what: str) -> InputError:
+    others = ", ".join(os.path.basename(file.path) for file in files[1:])
+    problem = f"It is not clear whether this or {others} is the run's {what}."
+    return InputError(files[0].path, problem, "Keep one of them, or name each after its run.")
+
+
+class Layout:
+    """The functional files of one dataset, raw or derived."""
+
+    def __init__(self, root: str) -> None:
+        self.root = root
+        self.subjects: list[str] = []
+        self.images: list[BidsFile] = []
+        self.misnamed: list[BidsFile] = []
+        self._files: dict[tuple[tuple[str, ...], str], list[BidsFile]] = {}
+        self._unreadable: dict[str, InputError] = {}
+        if not os.path.isdir(root):
+            raise InputError(root, "There is no such folder.", "Check the path.")
+        self._list(())
+        self.subjects.sort(key=natural)
+
+    def _list(self, folder: tuple[str, ...]) -> None:
+        directory = os.path.join(self.root, *folder)
+        try:
+            names = sorted(os.listdir(directory))
+        except OSError as error:
+            problem = f"The folder cannot be read: {error.strerror}."
+            refusal = InputError(directory, problem, "Check its permissions, or where it links to.")
+            if not folder:
+                raise refusal from None
+            self._unreadable[folder[0].removeprefix("sub-")] = refusal
+            return
+        below = ("sub-[^_.]+", "ses-[^_.]+|func", "func", "")[len(folder)]
+        in_func = folder[-1:] == ("func",)
+        for name in names:
+            stem, _, ending = name.rpartition("_")
+            if name.startswith("."):
+                continue
+            if ending in _KINDS:
+                self._add(_KINDS[ending], stem, os.path.join(directory, name), folder)
+            elif not in_func and re.fullmatch(below, name):
+                if os.path.isfile(os.path.join(directory, name)):
+                    continue
+                if not folder:
+                    self.subjects.append(name.removeprefix("sub-"))
+                self._list((*folder, name))
+
+    def _add(self, kind: str, stem: str, path: str, folder: tuple[str, ...]) -> None:
+        entities = parse_entities(stem)
+        if entities is None:
+            if kind in ("bold", "events", "sidecar"):
+                self.misnamed.append(BidsFile(path, folder, {}))
+        elif kind == "bold":
+            listed = self.images if folder[-1:] == ("func",) else self.misnamed
+            listed.append(BidsFile(path, folder, entities))
+        elif kind not in _DESC or entities.pop("desc", "") == _DESC[kind]:
+            self._files.setdefault((folder, kind), []).append(BidsFile(path, folder, entities))
+
+    def unreadable(self, subjects: list[str]) -> list[InputError]:
+        return [self._unreadable[each] for each in subjects if each in self._unreadable]
+
+    def _applicable(self, image: BidsFile, folder: tuple[str, ...], kind: str) -> list[BidsFile]:
+        """The files in one folder that have no entity but the image's, the most general first."""
+        entities = image.entities.items()
+        files = self._files.get((folder, kind), ())
+        found = [file for file in files if file.entities.items() <= entities]
+        return sorted(found, key=lambda file: len(file.entities))
+
+    def inherited(self, image: BidsFile, kind: str) -> list[str]:
+        """The `sidecar` or `events` files that apply to an image, the most general first.
+
+        BIDS allows one per folder. Several are accepted where each adds entities to the last.
+        """
+        paths = []
+        for depth in range(len(image.folder) + 1):
+            files = self._applicable(image, image.folder[:depth], kind)
+            for general, specific in pairwise(files):
+                if not general.entities.keys() < specific.entities.keys():
+                    raise _ambiguous([general, specific], f"{kind} file")
+            paths += [file.path for file in files]
+        return paths
+
+    def companion(self, image: BidsFile, kind: str) -> str | None:
+        """The `confounds` or `mask` made for this very run. A mask is on the image's grid too."""
+        files = [
+            file
+            for file in self._applicable(image, image.folder, kind)
+            if acquisition(file.entities) == acquisition(image.entities)
+            and (kind != "mask" or all(file.entities.get(k) == image.entities.get(k) for k in GRID))
+        ]
+        best = [file for file in files if len(file.entities) == len(files[-1].entities)]
+        if len(best) > 1:
+            raise _ambiguous(best, f"{kind} file")
+        return best[0].path if best else None

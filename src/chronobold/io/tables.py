@@ -1,0 +1,172 @@
+"""Reading users' tables (events, confounds), however a spreadsheet or a script saved them."""
+
+import csv
+import io
+import math
+import os
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+
+from chronobold.errors import InputError, suggestion
+from chronobold.io.files import PathLike
+from chronobold.io.text import FETCH, read_text
+
+_SEPARATORS = ("\t", ";", ",", "|", " ")
+_MAX_TITLE_LINES = 30
+_NO_NUMBER = frozenset({"", "n/a", "na", "nan", "#n/a"})
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_THOUSANDS = re.compile(r"[1-9],[0-9]{3}")
+
+
+def _tidy(name: str) -> str:
+    return name.strip().strip("\"'“”‘’\u200b").strip()
+
+
+def _fold(name: str) -> str:
+    return "_".join(_tidy(name).casefold().split())
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells as typed. `lines` gives each row's line in the file, counted from 1."""
+
+    path: str
+    names: tuple[str, ...]
+    rows: list[list[str]]
+    lines: list[int]
+
+    def find(self, name: str) -> int | None:
+        """A column's position. Letter case and spacing count only where they tell columns apart."""
+        if self.names.count(name) == 1:
+            return self.names.index(name)
+        wanted = _fold(name)
+        found = [i for i, each in enumerate(self.names) if _fold(each) == wanted]
+        if len(found) > 1:
+            raise InputError(
+                self.path, f"{len(found)} columns are named '{name}'.", "Rename all but one."
+            )
+        return found[0] if found else None
+
+    def texts(self, name: str) -> list[str]:
+        index = self.find(name)
+        if index is None:
+            known = [each for each in self.names if each]
+            raise InputError(self.path, f"There is no column '{name}'.", suggestion(name, known))
+        return [row[index] for row in self.rows]
+
+    def numbers(self, name: str) -> list[float]:
+        """A column as finite numbers, with NaN for `n/a`."""
+        cells = self.texts(name)
+        try:
+            values = [math.nan if cell == "n/a" else float(cell) for cell in cells]
+            # float() also takes "1_0" and "inf".
+            if "_" not in "".join(cells) and not any(map(math.isinf, values)):
+                return values
+        except ValueError:
+            pass
+        cells = [_tidy(cell).replace("−", "-") for cell in cells]
+        self._check_commas(name, cells)
+        return [
+            self._number(name, cell, line) for cell, line in zip(cells, self.lines, strict=True)
+        ]
+
+    def _check_commas(self, name: str, cells: list[str]) -> None:
+        """Refuse commas that could as well group thousands as mark decimals."""
+        commas = [cell for cell in cells if "," in cell]
+        if not commas:
+            return
+        hundreds = any(cell.isdigit() and len(cell) == 3 for cell in cells)
+        if any("." in cell for cell in cells) or (
+            hundreds and all(map(_THOUSANDS.fullmatch, commas))
+        ):
+            raise InputError(
+                self.path,
+                f"Line {self.lines[cells.index(commas[0])]}: the comma in '{commas[0]}' (column "
+                f"'{name}') could mark decimals or thousands.",
+                "Write the column with decimal points, and without thousands separators.",
+            )
+
+    def _number(self, name: str, cell: str, line: int) -> float:
+        if cell.casefold() in _NO_NUMBER:
+            return math.nan
+        pointed = cell.replace(",", ".")
+        if _NUMBER.fullmatch(pointed) and math.isfinite(float(pointed)):
+            return float(pointed)
+        raise InputError(
+            self.path,
+            f"Line {line}: '{cell[:40]}' in column '{name}' is not a finite number.",
+            "Write a plain number, or n/a where there is none.",
+        )
+
+
+def _find_header(lines: list[str], expected: Collection[str]) -> tuple[int, str]:
+    """The header's line and separator: the line that names most expected columns, or the first."""
+    wanted = {_fold(name) for name in expected}
+    filled = [i for i, line in enumerate(lines[:1000]) if line.strip(" \t;,")][:_MAX_TITLE_LINES]
+    first = filled[0] if filled else 0
+    best = (0, first, next((each for each in _SEPARATORS[:3] if each in lines[first]), "\t"))
+    for i in filled:
+        for separator in _SEPARATORS:
+            score = len(wanted.intersection(map(_fold, lines[i].split(separator))))
+            if score > best[0]:
+                best = (score, i, separator)
+            if score > 1:
+                return i, separator
+    return best[1:]
+
+
+def _records(path: PathLike, lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Each record with the index of its first line."""
+    if not any('"' in line for line in lines):
+        return enumerate(line.split(None if separator == " " else separator) for line in lines)
+    text = io.StringIO("\n".join(lines))
+    reader = csv.reader(text, delimiter=separator, skipinitialspace=True, strict=True)
+    records: list[tuple[int, list[str]]] = []
+    start = 0
+    try:
+        for cells in reader:
+            # Two stray quotes would otherwise swallow the rows between them.
+            if any("\n" in cell and cell.count(separator) >= len(cells) - 1 for cell in cells):
+                raise csv.Error
+            records.append((start, cells))
+            start = reader.line_num
+    except csv.Error:
+        if separator != "\t":
+            problem = f"A quotation mark near '{lines[start][:40]}' is not closed."
+            raise InputError(path, problem, "Save the table with tabs between cells.") from None
+        # Many programs write tabs without quoting, so a quotation mark is part of the text.
+        return enumerate([_unquote(cell) for cell in line.split("\t")] for line in lines)
+    return iter(records)
+
+
+def _unquote(cell: str) -> str:
+    quoted = re.fullmatch(r'\s*"((?:[^"]|"")*)"\s*', cell)
+    return quoted[1].replace('""', '"') if quoted else cell
+
+
+def read_table(path: PathLike, expected: Collection[str] = ()) -> Table:
+    """Read a table with a header. `expected` column names tell the header from a title above it."""
+    text = read_text(path)
+    if not text or text.isspace():
+        raise InputError(path, "The file is empty.", FETCH)
+    lines = text.split("\n")
+    top, separator = _find_header(lines, expected)
+    records = _records(path, lines[top:], separator)
+    names = [_tidy(name) for name in next(records)[1]]
+    while names and not names[-1]:
+        names.pop()
+    rows, numbers = [], []
+    for index, cells in records:
+        if not any(map(str.strip, cells)):
+            continue
+        if len(cells) < len(names) or any(map(str.strip, cells[len(names) :])):
+            raise InputError(
+                path,
+                f"Line {top + index + 1} has {len(cells)} cells, but the header has {len(names)}.",
+                "Give every row one cell per column, with tabs between them and n/a where a "
+                "value is missing.",
+            )
+        rows.append(cells)
+        numbers.append(top + index + 1)
+    return Table(os.fspath(path), tuple(names), rows, numbers)
