@@ -1,0 +1,42 @@
+"""chronobold: decode each trial of a task-fMRI study with several methods, and compare them."""
+
+from snakemake.utils import min_version
+
+min_version("9.27")
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/stamps.smk"
+include: "workflow/rules/simulate.smk"
+include: "workflow/rules/ingest.smk"
+include: "workflow/rules/preprocess.smk"
+include: "workflow/rules/rois.smk"
+include: "workflow/rules/folds.smk"
+include: "workflow/rules/features.smk"
+include: "workflow/rules/decode.smk"
+include: "workflow/rules/aggregate.smk"
+include: "workflow/rules/report.smk"
+
+
+rule all:
+    default_target: True
+    localrule: True
+    input:
+        OUT.top("report.html"),
+
+
+# Everything that lies under sub-<label>/, and none of the study's tables.
+rule participant:
+    localrule: True
+    input:
+        participant_targets,
+
+
+onstart:
+    PLAN.save()
+    for message in PLAN.inventory.warnings:
+        logger.warning(f"Warning: {message}")
+
+
+onsuccess:
+    logger.info(f"The results are in {os.path.abspath(OUT.root)}")

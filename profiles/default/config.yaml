@@ -1,0 +1,4 @@
+# Snakemake reads this profile by itself.
+keep-going: true # one participant's failure does not stop the others
+rerun-incomplete: true # what a killed job left behind is made again
+scheduler: greedy # solving for the best order takes longer than the small jobs do

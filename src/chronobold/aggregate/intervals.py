@@ -1,0 +1,90 @@
+"""How sure a subject's cross-validated score is.
+
+Two things make trials dependent. Those of one run share its noise, so the variance is taken over
+runs. And each fold trains on the others' test trials, so that variance is enlarged as Nadeau and
+Bengio (2003) propose, by the ratio of test to training trials.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from chronobold.aggregate.scores import Scored
+from chronobold.arrays import Array
+
+LEVEL = 0.95
+_MIN_CLUSTERS = 8
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A 95% interval, and the two-sided p-value against zero that goes with it."""
+
+    value: float
+    low: float
+    high: float
+    p_value: float
+
+
+def clusters(scored: Scored) -> Array:
+    """Each trial's run or, where runs are too few to give a variance, its stretch of a run."""
+    runs = np.unique(scored.run)
+    pieces = -(-_MIN_CLUSTERS // len(runs))
+    cluster = np.empty(len(scored.run), int)
+    for number, run in enumerate(runs):
+        inside = scored.run == run
+        rank = np.argsort(np.argsort(scored.onset[inside]))
+        cluster[inside] = number * pieces + rank * pieces // inside.sum()
+    return np.unique(cluster, return_inverse=True)[1]
+
+
+def _variance(scored: Scored, values: Array) -> tuple[float, int]:
+    """The variance of the class-balanced mean of `values` (trials,), and its degrees of freedom."""
+    cluster = clusters(scored)
+    n_clusters, n_folds = cluster.max() + 1, len(np.unique(scored.fold))
+    if n_clusters < 2:
+        return np.nan, 0
+    means = np.bincount(scored.true, values) / np.maximum(np.bincount(scored.true), 1)
+    sums = np.bincount(cluster, scored.weights * (values - means[scored.true]))
+    overlap = 1 + n_folds / (n_folds - 1) if n_folds > 1 else 1
+    return float(overlap * n_clusters / (n_clusters - 1) * (sums**2).sum()), int(n_clusters - 1)
+
+
+def _quantile(df: int) -> float:
+    from scipy.special import stdtrit
+
+    return float(stdtrit(df, (1 + LEVEL) / 2))
+
+
+def accuracy_interval(scored: Scored) -> tuple[float, float]:
+    """For the balanced accuracy: Wilson's interval, at the number of trials that the variance implies."""
+    variance, df = _variance(scored, scored.correct)
+    if not df:
+        return np.nan, np.nan
+    accuracy = scored.balanced_accuracy
+    independent = 1 / (scored.weights**2).sum()
+    spread = accuracy * (1 - accuracy)
+    effective = min(spread / variance, independent) if variance > 1e-12 else independent
+    term = _quantile(df) ** 2 / effective
+    half = np.sqrt(term * spread + term**2 / 4)
+    low, high = (accuracy + term / 2 + np.array([-half, half])) / (1 + term)
+    return max(float(low), 0.0), min(float(high), 1.0)
+
+
+def t_estimate(mean: float, variance: float, df: int) -> Estimate:
+    """With no variance to go by, there is no interval and no p-value."""
+    from scipy.special import stdtr
+
+    if df < 1 or not variance > 1e-20:
+        return Estimate(mean, np.nan, np.nan, np.nan)
+    error = variance**0.5
+    half = _quantile(df) * error
+    return Estimate(mean, mean - half, mean + half, float(2 * stdtr(df, -abs(mean) / error)))
+
+
+def paired_difference(first: Scored, second: Scored) -> Estimate:
+    """The first's balanced accuracy minus the second's, on the same trials."""
+    if not all(np.array_equal(getattr(first, k), getattr(second, k)) for k in ("run", "onset")):
+        raise ValueError("The two methods did not predict the same trials.")
+    differences = first.correct - second.correct
+    return t_estimate(float(first.weights @ differences), *_variance(first, differences))

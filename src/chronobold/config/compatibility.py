@@ -1,0 +1,63 @@
+"""Settings that are each valid, but do not work together."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from chronobold.config.model import Config
+from chronobold.config.sections import Checker
+from chronobold.decoders.registry import decoder_class
+
+
+def check_compatibility(checker: Checker, config: Config, given: Mapping[str, Any]) -> None:
+    _check_folders(checker, config, given)
+    for name, method in config.methods.items():
+        decoder = decoder_class(method.type)(**method.params)
+        if remedy := decoder.unavailable():
+            checker.refuse(f"`methods.{name}` needs a package that is not installed.", remedy)
+        if decoder.needs_voxels and not method.features.keeps_voxels:
+            checker.refuse(
+                f"`methods.{name}` needs voxels, which `features: {method.features.method}` mixes.",
+                "Give it `features: none` or `anova`.",
+            )
+        undivided = [roi for roi, options in config.rois.items() if not options.has_regions]
+        if undivided and (decoder.needs_regions or method.features.method == "supervoxel"):
+            checker.refuse(
+                f"`methods.{name}` works on regions, and the ROI '{undivided[0]}' has none.",
+                "Give every ROI an `atlas`, several `spheres` or a list of masks.",
+            )
+    paths = [path for roi in config.rois.values() for path in roi.paths]
+    if config.cv.scheme == "subject" and any("{subject}" in path for path in paths):
+        checker.refuse(
+            "Across subjects every subject needs the same voxels, but an ROI holds `{subject}`.",
+            "Use one image for all, in the space that they share.",
+        )
+
+
+def _check_folders(checker: Checker, config: Config, given: Mapping[str, Any]) -> None:
+    for key in ("bids_dir", "derivatives_dir", "output_dir"):
+        path = getattr(config, key)
+        if path is not None and (not path.strip() or "{" in path or "}" in path):
+            checker.refuse(
+                f"`{key}` is empty or holds a brace, which Snakemake reads as a wildcard.",
+                "Give a folder without braces; a symbolic link to it will do.",
+            )
+    if config.bids_dir is None:
+        # Otherwise a forgotten line would pass simulated results off as the user's.
+        meant_for_data = ("derivatives_dir", "task", "space", "sessions", "runs", "exclude")
+        for key in (key for key in meant_for_data if getattr(config, key)):
+            checker.refuse(f"`{key}` is set, but `bids_dir` is not.", "Add `bids_dir`.")
+        return
+    if given.get("simulation"):
+        checker.refuse("Both `bids_dir` and `simulation` are set.", "Remove one of them.")
+    for key in ("bids_dir", "derivatives_dir"):
+        path = getattr(config, key)
+        if path and _real(path) == _real(config.output_dir):
+            checker.refuse(
+                f"`output_dir` is the same folder as `{key}`, and inputs are never written to.",
+                "Choose another, such as `derivatives/chronobold` inside the dataset.",
+            )
+
+
+def _real(path: str) -> str:
+    return os.path.realpath(os.path.expanduser(path))

@@ -1,0 +1,152 @@
+"""Time-domain decoding (Loula et al. 2017)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from chronobold.arrays import Array
+from chronobold.data import Run
+from chronobold.decoders.base import Decoder, FeatureMap, Table
+from chronobold.learn.classifiers import ClassifierOptions, LinearClassifier
+from chronobold.learn.sample_model import SampleModel
+from chronobold.learn.scan_regression import (
+    Readout,
+    ScanRidge,
+    course_patterns,
+    scan_groups,
+    stack_scans,
+    unstack_scans,
+)
+from chronobold.learn.space_net import space_net_weights
+from chronobold.options import Count, Positive, option
+from chronobold.signal.compaction import Compaction
+from chronobold.signal.design import class_regressors
+from chronobold.signal.estimators import sampling_operator
+from chronobold.signal.windows import WINDOW_DOC, Window, check_window, window_lags
+
+
+@dataclass(kw_only=True, eq=False)
+class TimeDomain(Decoder):
+    """Regress each class's time course on the voxels, then classify windows of those courses."""
+
+    description = (
+        "regressed each class's convolved time course on the voxels, and classified each trial "
+        "from a window of the predicted courses"
+    )
+    references = ("loula2017",)
+
+    spatial: Literal["ridge", "graphnet", "tvl1"] = option(
+        "ridge", "The regression from voxels to courses. The last two are far slower."
+    )
+    penalty: Positive | None = option(
+        None, "The spatial penalty. Default: chosen by leaving out training runs."
+    )
+    temporal: Literal["logistic", "forest", "argmax"] = option(
+        "logistic", "What classifies a window; `argmax` takes the highest mean course."
+    )
+    courses: Literal["in_sample", "left_out"] = option(
+        "in_sample", "Which predicted courses the temporal step trains on."
+    )
+    window_s: Window | None = option(None, WINDOW_DOC)
+    cost: Positive = option(1.0, "`logistic`: the inverse penalty, C.")
+    n_trees: Count = option(500, "`forest`: the number of trees.")
+
+    def __post_init__(self) -> None:
+        check_window(self.window_s)
+
+    @property
+    def has_probabilities(self) -> bool:
+        return self.temporal != "argmax"
+
+    @property
+    def needs_voxels(self) -> bool:
+        return self.spatial != "ridge"
+
+    @property
+    def uses_kernel(self) -> bool:
+        return self.spatial == "ridge"
+
+    @property
+    def is_heavy(self) -> bool:
+        return self.spatial != "ridge"
+
+    def _fit(self, runs: Sequence[Run], codes: Sequence[Array]) -> None:
+        classes = np.arange(len(self.classes_))
+        targets = [class_regressors(r, c, classes) for r, c in zip(runs, codes, strict=True)]
+        fit_spatial = self._fit_ridge if self.spatial == "ridge" else self._fit_space_net
+        left_out = fit_spatial(runs, targets)
+        self._runs, self._codes = runs, np.concatenate(codes)
+        self._training_courses = left_out or [self.readout_.apply(run) for run in runs]
+        self.lags_s_ = window_lags(runs, self.window_s)
+        self.temporal_ = self._fit_temporal(self.lags_s_, self.temporal)
+
+    def _fit_ridge(self, runs: Sequence[Run], targets: list[Array]) -> list[Array] | None:
+        """Set the readout, and return left-out courses if they are asked for."""
+        ridge = ScanRidge(runs)
+        self.penalty_: float | None = self.penalty or ridge.best_penalty(targets)
+        self.readout_ = ridge.fit(targets, self.penalty_)
+        return ridge.left_out(targets, self.penalty_) if self.courses == "left_out" else None
+
+    def _fit_space_net(self, runs: Sequence[Run], targets: list[Array]) -> list[Array] | None:
+        scans = stack_scans(runs, [run.data for run in runs])
+        courses, groups = stack_scans(runs, targets), scan_groups(runs)
+
+        def weights(rows: Array) -> Array:
+            inner = groups[rows]
+            if len(np.unique(inner)) < 2:
+                inner = np.arange(len(inner)) * 2 // len(inner)
+            return space_net_weights(
+                runs, scans[rows], courses[rows], inner, self.spatial, self.penalty
+            )
+
+        self.penalty_ = self.penalty
+        self.readout_ = Readout(weights(np.ones(len(groups), bool)))
+        if self.courses == "in_sample":
+            return None
+        left_out = np.empty_like(courses)
+        for group in np.unique(groups):
+            left_out[groups == group] = scans[groups == group] @ weights(groups != group)
+        return unstack_scans(runs, left_out)
+
+    def _fit_temporal(self, lags_s: Array, temporal: str) -> SampleModel | LinearClassifier:
+        n_classes = len(self.classes_)
+        if temporal == "argmax":
+            mean_course = np.tile(np.eye(n_classes), (len(lags_s), 1)) / len(lags_s)
+            return LinearClassifier(mean_course, np.zeros(n_classes))
+        options = ClassifierOptions(
+            classifier="forest" if temporal == "forest" else "logistic",
+            cost=self.cost,
+            n_trees=self.n_trees,
+        )
+        windows = _windows(self._runs, self._training_courses, lags_s)
+        return SampleModel(options, windows, self._codes, self.random_state, self.n_jobs)
+
+    def _scores(self, run: Run) -> Array:
+        return _classify(self.temporal_, _windows([run], [self.readout_.apply(run)], self.lags_s_))
+
+    def maps(self) -> dict[str, FeatureMap]:
+        fitted = [self.readout_.apply(run) for run in self._runs]
+        patterns = course_patterns(self._runs, fitted)
+        return self._class_maps({"weights": self.readout_.weights, "patterns": patterns})
+
+    def tables(self) -> dict[str, Table]:
+        start, end = self.lags_s_[[0, -1]]
+        return {"fit": [{"penalty": self.penalty_, "start_s": start, "end_s": end}]}
+
+    def run_tables(self, run: Run) -> dict[str, Table]:
+        return {"courses": self._course_table(run, self.readout_.apply(run))}
+
+
+def _windows(runs: Sequence[Run], courses: Sequence[Array], lags_s: Array) -> Compaction:
+    return Compaction(
+        [run.with_series(each) for run, each in zip(runs, courses, strict=True)],
+        [sampling_operator(run, lags_s) for run in runs],
+    )
+
+
+def _classify(model: SampleModel | LinearClassifier, windows: Compaction) -> Array:
+    if isinstance(model, LinearClassifier):
+        return model.decide(windows.project(model.weights))
+    return model.scores(windows)

@@ -1,0 +1,63 @@
+"""The shape that several methods share: estimate each trial, then classify the estimates."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from chronobold.arrays import Array
+from chronobold.data import Run
+from chronobold.decoders.base import Decoder, FeatureMap
+from chronobold.learn.classifiers import ClassifierOptions
+from chronobold.learn.sample_model import SampleModel
+from chronobold.signal.compaction import Compaction
+
+
+@dataclass(kw_only=True, eq=False)
+class ClassifyingDecoder(ClassifierOptions, Decoder):
+    """A decoder that takes `classifier` and its options."""
+
+    @property
+    def has_probabilities(self) -> bool:
+        return self.classifier not in ("svm", "rbf_svm")
+
+    @property
+    def uses_threads(self) -> bool:
+        return self.classifier == "forest"
+
+    def _classify(self, samples: Compaction, codes: Array) -> SampleModel:
+        return SampleModel(self, samples, codes, self.random_state, self.n_jobs)
+
+
+@dataclass(kw_only=True, eq=False)
+class TrialwiseDecoder(ClassifyingDecoder):
+    """A subclass gives the matrix that turns a run's scans into its trials."""
+
+    @property
+    def uses_kernel(self) -> bool:
+        # The others are quicker on the trials' estimates than the scan kernel is to compute.
+        return self.classifier in ("svm", "rbf_svm")
+
+    @abstractmethod
+    def _operator(self, run: Run) -> Array:
+        """Shape (lags, trials, scans)."""
+
+    def _choose_lags(self, runs: Sequence[Run], codes: Sequence[Array]) -> Array:
+        """The lags that it reads, in seconds, kept as `lags_s_`."""
+        return np.empty(0)
+
+    def _samples(self, runs: Sequence[Run]) -> Compaction:
+        return Compaction(runs, [self._operator(run) for run in runs])
+
+    def _fit(self, runs: Sequence[Run], codes: Sequence[Array]) -> None:
+        self.lags_s_ = self._choose_lags(runs, codes)
+        self.model_ = self._classify(self._samples(runs), np.concatenate(codes))
+
+    def _scores(self, run: Run) -> Array:
+        return self.model_.scores(self._samples([run]))
+
+    def maps(self) -> dict[str, FeatureMap]:
+        maps = self.model_.maps()
+        by_lag = any(len(values) > 1 for values in maps.values())
+        return self._class_maps(maps, self.lags_s_ if by_lag else None)

@@ -1,0 +1,63 @@
+"""From a run's voxels to a fold's features, and from maps over features back to voxels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from chronobold.arrays import Array
+from chronobold.data import Run, share_kernel
+from chronobold.features.options import FeatureOptions
+from chronobold.io.matrices import StoredMatrix
+
+_IN_MEMORY_VALUES = 2**27  # 512 MB; more than that stays on disk
+
+
+class Projection(Protocol):
+    def apply(self, runs: Sequence[Run]) -> list[Run]: ...
+
+    def to_voxels(self, kind: str, values: Array) -> Array:
+        """A map of this `kind` ("weights", "patterns", ...) from (volumes, features) to voxels."""
+        ...
+
+
+@dataclass(frozen=True, eq=False)
+class Subset:
+    """The voxels that `kept` (voxels,) marks, whose scan kernel may be known."""
+
+    kept: Array
+    kernel: Array | None = None
+
+    def apply(self, runs: Sequence[Run]) -> list[Run]:
+        if self.kept.all():
+            return list(runs) if self.kernel is None else share_kernel(runs, self.kernel)
+        columns = np.flatnonzero(self.kept)
+        space = runs[0].space
+        if space.mask is not None:
+            mask = np.zeros_like(space.mask)
+            mask[space.mask] = self.kept
+            space = replace(space, mask=mask)
+        if space.regions is not None:
+            space = replace(space, regions=space.regions[columns])
+        fits = sum(len(run.scans) for run in runs) * len(columns) <= _IN_MEMORY_VALUES
+        selected = [
+            run.series.select(columns)
+            if isinstance(run.series, StoredMatrix) and not fits
+            else run.data.take(columns, axis=1)
+            for run in runs
+        ]
+        pairs = zip(runs, selected, strict=True)
+        return share_kernel([run.with_series(series, space) for run, series in pairs], self.kernel)
+
+    def to_voxels(self, kind: str, values: Array) -> Array:
+        voxels = np.zeros((len(values), len(self.kept)))
+        voxels[:, self.kept] = values
+        return voxels
+
+
+def fold_projection(
+    options: FeatureOptions, training: Sequence[Run], chosen: Array | None, kernel: Array | None
+) -> Projection:
+    """`chosen` (voxels,) comes from the selector, and `kernel` from the kernel job."""
+    return Subset(np.ones(training[0].n_features, bool) if chosen is None else chosen > 0, kernel)

@@ -1,0 +1,146 @@
+"""The folds job: which trials can be decoded, and their role in each fold."""
+
+import statistics
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict
+
+from chronobold.errors import DataWarning, InputError
+from chronobold.folds.design_checks import duration_predictability, order_predictability
+from chronobold.folds.options import CvOptions
+from chronobold.folds.schemes import RunKey, Trial, assign_roles
+from chronobold.ingest.censoring import load_scans
+from chronobold.ingest.events import Event, load_events
+from chronobold.ingest.timing import Timing, load_timing
+from chronobold.io.results import Row, write_csv
+
+#: A trial is decoded if kept scans cover at least this much of its default window.
+MIN_COVERAGE = 0.5
+_PROBES = 24
+
+
+def coverage(event: Event, timing: Timing, censored: Sequence[str]) -> tuple[float, str]:
+    """The share of the trial's window that kept scans cover, and what mostly takes the rest."""
+    start, stop = event.onset + 2, event.onset + max(8, event.duration + 4)
+    lost: Counter[str] = Counter()
+    for probe in range(_PROBES):
+        time = start + (stop - start) * (probe + 0.5) / _PROBES
+        scan = round((time - timing.start_time_s) / timing.tr_s)
+        if scan < 0:
+            lost["its response comes before the first scan"] += 1
+        elif scan >= timing.n_scans:
+            lost["the run's end cuts off its response"] += 1
+        elif censored[scan]:
+            lost["the scans of its response are censored"] += 1
+    return 1 - lost.total() / _PROBES, lost.most_common(1)[0][0] if lost else ""
+
+
+def list_trials(key: RunKey, events_file: str, timing_file: str, scans_file: str) -> list[Row]:
+    """A row for each of the run's events. `trial` counts the decoded ones from 0."""
+    timing, censored = load_timing(timing_file), load_scans(scans_file)
+    events = load_events(events_file)
+    rows: list[Row] = []
+    n_decoded, previous = 0, None
+    for event in events:
+        row = asdict(key) | {"onset": event.onset, "duration": event.duration}
+        row |= {"label": event.label, "status": event.role, "trial": None, "reason": ""}
+        if event.role == "trial":
+            covered, reason = coverage(event, timing, censored)
+            row |= {"coverage": round(covered, 3), "reason": reason, "status": "excluded"}
+            if covered >= MIN_COVERAGE:
+                row |= {"status": "decoded", "trial": n_decoded}
+                n_decoded += 1
+        if event.role != "rest":
+            row["interval_s"] = None if previous is None else round(event.onset - previous, 6)
+            previous = event.onset
+        rows.append(row)
+    return rows
+
+
+def write_folds(
+    owner: str,
+    keys: Sequence[RunKey],
+    files: Sequence[tuple[str, str, str]],
+    options: CvOptions,
+    folds_file: str,
+    trials_file: str,
+    design_file: str,
+) -> None:
+    """`files` holds each run's events, timing and scans."""
+    rows = [row for key, run in zip(keys, files, strict=True) for row in list_trials(key, *run)]
+    decoded = [row for row in rows if row["status"] == "decoded"]
+    classes = sorted({row["label"] for row in decoded})
+    if len(classes) < 2:
+        raise InputError(
+            owner,
+            f"Decoding needs two classes, and the trials with usable scans have {classes}.",
+            "Check `events.classes`, the onsets and the censoring, or leave the participant out.",
+        )
+    index = {key.name: number for number, key in enumerate(keys)}
+    trials = [Trial(index[row["name"]], row["onset"], row["duration"]) for row in decoded]
+    folds = assign_roles(owner, keys, trials, options)
+    _check_training_sets(owner, folds, [row["label"] for row in decoded])
+    for name in index.keys() - {row["name"] for row in decoded}:
+        _warn(f"{name} is left out: none of its trials has enough usable scans.")
+    columns = ("name", "subject", "session", "run", "trial", "onset", "duration")
+    gap_s = options.gap_s if options.is_within_run else None
+    write_csv(
+        folds_file,
+        (
+            {"fold": fold, **{c: row[c] for c in columns}, "role": role, "gap_s": gap_s}
+            for fold, roles in enumerate(folds)
+            for row, role in zip(decoded, roles, strict=True)
+        ),
+    )
+    write_csv(trials_file, rows, [*columns, "interval_s", "label", "status", "coverage", "reason"])
+    subjects = dict.fromkeys(row["subject"] for row in decoded)
+    write_csv(design_file, [_design([r for r in decoded if r["subject"] == s]) for s in subjects])
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def _check_training_sets(owner: str, folds: list[list[str]], labels: list[str]) -> None:
+    for fold, roles in enumerate(folds):
+        trained = {label for label, role in zip(labels, roles, strict=True) if role == "train"}
+        if len(trained) < 2:
+            raise InputError(
+                owner,
+                f"Fold {fold} would train on fewer than two classes: {sorted(trained)}.",
+                "Choose a `cv` that leaves out less, so that every class is on the training side.",
+            )
+        if missing := sorted(set(labels) - trained):
+            _warn(f"Fold {fold} has no training trial of {missing}, and cannot predict that.")
+
+
+def _design(rows: list[Row]) -> Row:
+    """One subject's design in figures, with a warning for each cue that predicts the class."""
+    labels = [row["label"] for row in rows]
+    names = dict.fromkeys(row["name"] for row in rows)
+    order = order_predictability([[r["label"] for r in rows if r["name"] == n] for n in names])
+    duration = duration_predictability([row["duration"] for row in rows], labels)
+    if order.is_clear:
+        _warn(
+            f"The order of trials is predictable: the previous trial's class gives {order.accuracy:.0%} "
+            f"(chance {order.chance:.0%}). Methods can then score on a neighbour's response. "
+            "If these are blocks, set `events.merge_gap_s`."
+        )
+    if duration.is_clear:
+        _warn(
+            f"A trial's duration alone gives its class with {duration.accuracy:.0%} accuracy "
+            f"(chance {duration.chance:.0%}), so methods can score on timing and not on patterns."
+        )
+    intervals = [row["interval_s"] for row in rows if row["interval_s"] is not None]
+    return {
+        "subject": rows[0]["subject"],
+        "n_runs": len(names),
+        "n_trials": len(rows),
+        "n_classes": len(set(labels)),
+        "median_duration_s": statistics.median(row["duration"] for row in rows),
+        "median_interval_s": statistics.median(intervals) if intervals else None,
+        "order_predictability": order.accuracy,
+        "duration_predictability": duration.accuracy,
+        "chance": order.chance,
+    }

@@ -1,0 +1,49 @@
+"""Matrices stored as uncompressed NIfTI-2, which nibabel opens and which can be memory-mapped.
+
+A matrix of shape (rows, columns) is an image of shape (columns, 1, 1, rows): a cleaned series is
+(voxels, 1, 1, scans), and each scan is contiguous on disk.
+"""
+
+from typing import Any
+
+import nibabel
+import numpy as np
+
+from chronobold.arrays import Array
+from chronobold.io.files import PathLike, atomic
+
+_DATA_OFFSET = 544
+
+
+def write_matrix(path: PathLike, matrix: Array) -> None:
+    header = nibabel.Nifti2Header()
+    header.set_data_shape((matrix.shape[1], 1, 1, matrix.shape[0]))
+    header.set_data_dtype(matrix.dtype)
+    header.set_data_offset(_DATA_OFFSET)
+    with atomic(path) as scratch, open(scratch, "wb") as stream:
+        stream.write(header.binaryblock.ljust(_DATA_OFFSET, b"\0"))
+        stream.write(np.ascontiguousarray(matrix).data)
+
+
+class StoredMatrix:
+    """Some `columns` of a matrix on disk. Indexing reads rows, and nothing stays in memory."""
+
+    def __init__(self, path: PathLike, columns: Array | None = None) -> None:
+        with open(path, "rb") as stream:
+            header = nibabel.Nifti2Header(stream.read(nibabel.Nifti2Header.sizeof_hdr), check=False)
+        n_columns, _, _, n_rows = map(int, header.get_data_shape())
+        self._path, self._dtype = path, header.get_data_dtype()
+        self._stored = (n_rows, n_columns)
+        whole = columns is None or np.array_equal(columns, np.arange(n_columns))
+        self._columns = None if whole else columns
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._stored if self._columns is None else (self._stored[0], len(self._columns))
+
+    def __getitem__(self, rows: Any, /) -> Array:
+        mapped = np.asarray(np.memmap(self._path, self._dtype, "r", _DATA_OFFSET, self._stored))
+        return mapped[rows] if self._columns is None else mapped[rows].take(self._columns, axis=-1)
+
+    def select(self, columns: Array) -> "StoredMatrix":
+        return StoredMatrix(self._path, columns if self._columns is None else self._columns[columns])

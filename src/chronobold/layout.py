@@ -1,0 +1,90 @@
+"""Where every result lies.
+
+A unit is what is decoded together: `sub-<label>`, or `group` across subjects. Left at their
+defaults, the arguments give Snakemake's patterns; `run` is a run's name without its subject.
+"""
+
+import hashlib
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+#: The version of the output format, written to dataset_description.json.
+OUTPUT_VERSION = 1
+GROUP = "group"
+PREDICTION_COLUMNS = (
+    "subject", "session", "run", "onset", "roi", "method", "fold", "true", "predicted",
+)  # fmt: skip
+
+_PLAIN = re.compile(r"[a-z0-9][a-z0-9_]{0,39}")
+
+
+def slug(name: str) -> str:
+    """A user's name for an ROI or a method, as part of a file name on any file system."""
+    if _PLAIN.fullmatch(name):
+        return name
+    digest = hashlib.sha256(name.encode()).hexdigest()[:6]
+    return f"{re.sub(r'[^A-Za-z0-9]', '', name)[:30]}+{digest}"
+
+
+@dataclass(frozen=True)
+class Layout:
+    root: str
+
+    def top(self, name: str) -> str:
+        return f"{self.root}/{name}"
+
+    def log(self, rule: str, *parts: str) -> str:
+        return self.top(f"logs/{'/'.join([rule, '_'.join(parts)]) if parts else rule}.log")
+
+    def of_run(self, stage: str, suffix: str, unit: str = "{unit}", run: str = "{run}") -> str:
+        return self.top(f"{unit}/{stage}/{unit}_{run}_{suffix}")
+
+    def of_unit(self, stage: str, suffix: str, unit: str = "{unit}") -> str:
+        return self.top(f"{unit}/{stage}/{unit}_{suffix}")
+
+    def of_roi(self, stage: str, suffix: str, unit: str = "{unit}", roi: str = "{roi}") -> str:
+        return self.of_unit(stage, f"roi-{roi}_{suffix}", unit)
+
+    def of_selector(
+        self, suffix: str, unit: str = "{unit}", roi: str = "{roi}", selector: str = "{selector}"
+    ) -> str:
+        return self.of_roi("features", f"features-{selector}_{suffix}", unit, roi)
+
+    def of_method(
+        self,
+        suffix: str,
+        unit: str = "{unit}",
+        roi: str = "{roi}",
+        method: str = "{method}",
+        stage: str = "decode",
+    ) -> str:
+        return self.of_roi(stage, f"method-{method}_{suffix}", unit, roi)
+
+    def of_part(
+        self,
+        suffix: str,
+        unit: str = "{unit}",
+        roi: str = "{roi}",
+        method: str = "{method}",
+        part: str = "{part}",
+        stage: str = "decode",
+    ) -> str:
+        """A file of one of several jobs that share a method's work; `part` reads like `2of6`."""
+        return self.of_method(f"part-{part}_{suffix}", unit, roi, method, f"{stage}/parts")
+
+
+def detail_file(details: str | Path, suffix: str) -> Path:
+    """A file in a details folder, such as "weights.nii.gz". It is named after the folder."""
+    return Path(details) / (Path(details).name.removesuffix("details") + suffix)
+
+
+def detail_names(details: str | Path, extension: str) -> list[str]:
+    """The tables (".csv") or maps (".nii.gz") that a details folder holds."""
+    prefix = detail_file(details, "x").name[:-1]
+    names = sorted(path.name for path in Path(details).iterdir())
+    return [
+        name.removeprefix(prefix).removesuffix(extension)
+        for name in names
+        if name.startswith(prefix) and name.endswith(extension)
+    ]

@@ -1,0 +1,132 @@
+"""The classifiers. All weigh the classes equally, however many trials each has."""
+
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+
+from chronobold.arrays import Array
+from chronobold.learn.lda import shrinkage_lda
+from chronobold.learn.svm import HARD_MARGIN_COST, KernelSVM, class_scores
+from chronobold.options import Count, Fraction, Positive, option
+
+ClassifierName = Literal["logistic", "svm", "rbf_svm", "lda", "forest"]
+CLASSIFIER_DOC = "What classifies the samples."
+
+
+@dataclass(kw_only=True, eq=False)
+class ClassifierOptions:
+    """Samples are centred and scaled as a whole to unit mean variance before they get here."""
+
+    classifier: ClassifierName = option("logistic", CLASSIFIER_DOC)
+    cost: Positive = option(1.0, "`logistic` and the SVMs: the inverse penalty, C.")
+    margin: Literal["soft", "hard"] = option("soft", "SVMs: `hard` allows no training error.")
+    multiclass: Literal["ovr", "ovo", "ecoc"] = option(
+        "ovr", "SVMs: one against the rest, one against one, or error-correcting codes."
+    )
+    gamma: Positive = option(1.0, "`rbf_svm`: the kernel's sharpness, times the feature count.")
+    shrinkage: Fraction | None = option(None, "`lda`: default, the Ledoit-Wolf estimate.")
+    n_trees: Count = option(500, "`forest`: the number of trees.")
+
+
+class Classifier(Protocol):
+    def scores(self, samples: Array) -> Array:
+        """Shape (samples, classes): log-probabilities up to a constant, or an SVM's scores."""
+        ...
+
+
+@dataclass(frozen=True, eq=False)
+class LinearClassifier:
+    """`weights` (columns, outputs) and `intercept` (outputs,).
+
+    The outputs are the classes' scores or, with a `code` matrix, the margins of binary SVMs.
+    """
+
+    weights: Array
+    intercept: Array
+    code: Array | None = None
+    multiclass: str = "ovr"
+
+    def decide(self, projections: Array) -> Array:
+        """Scores from the samples' products with the weights."""
+        outputs = projections + self.intercept
+        return outputs if self.code is None else class_scores(outputs, self.code, self.multiclass)
+
+    def scores(self, samples: Array) -> Array:
+        return self.decide(samples @ self.weights)
+
+    def by_class(self, outputs: Array) -> Array:
+        """Turn (rows, outputs) into (rows, classes): the direction that favours each class."""
+        if self.code is None:
+            return outputs - outputs.mean(axis=1, keepdims=True)
+        if self.multiclass == "ovr" and self.code.shape[1] > 1:
+            return outputs
+        return outputs @ self.code.T / np.abs(self.code).sum(axis=1)
+
+
+class _RadialSVM:
+    def __init__(self, svm: KernelSVM, samples: Array, codes: Array, gamma: float) -> None:
+        self._samples, self._gamma = samples, gamma
+        self._svm = svm.fit(self._kernel(samples), codes)
+
+    def _kernel(self, samples: Array) -> Array:
+        from sklearn.metrics.pairwise import rbf_kernel
+
+        return rbf_kernel(samples, self._samples, gamma=self._gamma)
+
+    def scores(self, samples: Array) -> Array:
+        return self._svm.scores(self._kernel(samples))
+
+
+class _Forest:
+    def __init__(self, samples: Array, codes: Array, n_trees: int, seed: int, n_jobs: int) -> None:
+        from sklearn.ensemble import RandomForestClassifier
+
+        self._model = RandomForestClassifier(
+            n_trees, class_weight="balanced", random_state=seed, n_jobs=n_jobs
+        ).fit(samples, codes)
+        self._model.n_jobs = 1  # threads would add up the votes in a varying order
+
+    def scores(self, samples: Array) -> Array:
+        # Half a vote for every class, so that a unanimous forest has a finite log loss.
+        return np.log(self._model.predict_proba(samples) + 0.5 / self._model.n_estimators)
+
+
+def _logistic(samples: Array, codes: Array, cost: float) -> LinearClassifier:
+    from sklearn.linear_model import LogisticRegression
+
+    model = LogisticRegression(C=cost, class_weight="balanced", max_iter=2000, tol=1e-6)
+    model.fit(samples, codes)
+    sides = np.array([[-0.5, 0.5]]) if len(model.classes_) == 2 else np.eye(len(model.classes_))
+    return LinearClassifier(model.coef_.T @ sides, model.intercept_ @ sides)
+
+
+def fit_classifier(
+    options: ClassifierOptions,
+    samples: Array,
+    codes: Array,
+    n_dims: int,
+    seed: int = 0,
+    n_jobs: int = 1,
+) -> Classifier:
+    """Fit to `samples` (samples, columns) that lie in a space of `n_dims` features."""
+    if options.classifier == "logistic":
+        return _logistic(samples, codes, options.cost)
+    if options.classifier == "lda":
+        return LinearClassifier(*shrinkage_lda(samples, codes, n_dims, options.shrinkage))
+    if options.classifier == "forest":
+        return _Forest(samples, codes, options.n_trees, seed, n_jobs)
+    svm = KernelSVM(
+        HARD_MARGIN_COST if options.margin == "hard" else options.cost, options.multiclass
+    )
+    if options.classifier == "rbf_svm":
+        return _RadialSVM(svm, samples, codes, options.gamma / n_dims)
+    if options.classifier == "svm":
+        svm.fit(samples @ samples.T, codes)
+        return LinearClassifier(samples.T @ svm.dual, svm.intercept, svm.code, svm.multiclass)
+    raise ValueError(f"Unknown classifier '{options.classifier}'.")
+
+
+def softmax(scores: Array) -> Array:
+    odds = np.exp(scores - scores.max(axis=-1, keepdims=True))
+    return odds / odds.sum(axis=-1, keepdims=True)

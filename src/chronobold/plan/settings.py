@@ -1,0 +1,121 @@
+"""Each stage's own slice of the config, with a fingerprint of the code that it runs.
+
+Snakemake reruns a job when its params change, but remembers them in the working directory. Run
+from elsewhere, or on a copy of the results, it would call stale files up to date. So each job also
+reads a stamp in the output folder whose name holds a digest of its settings.
+"""
+
+from collections.abc import Callable
+from dataclasses import asdict, fields
+from functools import cache
+from typing import Any
+
+from chronobold.config.load import full_settings
+from chronobold.decoders.registry import METHODS, module_of
+from chronobold.plan.fingerprint import fingerprint
+from chronobold.plan.study_plan import Plan, digest
+from chronobold.preprocess.options import CensorOptions
+
+Slice = tuple[dict[str, Any], list[str]]  # the settings, and the modules that the job calls
+
+
+def _simulate(plan: Plan, _: str) -> Slice:
+    # A subject's data do not depend on how many others there are.
+    options = asdict(plan.config.simulation) | {"n_subjects": 1}
+    return {"options": options, "seed": plan.config.seed}, ["chronobold.simulate.write"]
+
+
+def _events(plan: Plan, _: str) -> Slice:
+    return {"options": asdict(plan.config.events)}, ["chronobold.ingest.events"]
+
+
+def _timing(plan: Plan, _: str) -> Slice:
+    options = {f.name: getattr(plan.config.preprocess, f.name) for f in fields(CensorOptions)}
+    return {"options": options}, ["chronobold.ingest.timing", "chronobold.ingest.censoring"]
+
+
+def _preprocess(plan: Plan, _: str) -> Slice:
+    options = asdict(plan.config.preprocess) | {"confounds": plan.inventory.confounds}
+    return {"options": options}, ["chronobold.preprocess.stage"]
+
+
+def _rois(plan: Plan, roi: str) -> Slice:
+    name = plan.rois[roi]
+    return {"name": name, "options": asdict(plan.config.rois[name])}, ["chronobold.rois.stage"]
+
+
+def _folds(plan: Plan, _: str) -> Slice:
+    return {"options": asdict(plan.config.cv)}, ["chronobold.folds.stage"]
+
+
+def _features(plan: Plan, selector: str) -> Slice:
+    options = plan.selectors[selector]
+    seed = plan.config.seed if options.method == "forest" else 0
+    return {"options": asdict(options), "seed": seed}, ["chronobold.features.stage"]
+
+
+def _kernel(plan: Plan, _: str) -> Slice:
+    return {}, ["chronobold.features.kernels"]
+
+
+def _decode(plan: Plan, method: str) -> Slice:
+    name = plan.methods[method]
+    options = plan.config.methods[name]
+    settings = {
+        "name": name,
+        "decoder": METHODS[options.type],
+        "params": options.params,
+        "features": asdict(options.features),
+        "seed": plan.config.seed,
+    }
+    return settings, ["chronobold.decode.stage", module_of(options.type)]
+
+
+def _study(plan: Plan) -> dict[str, Any]:
+    return {"units": plan.units, "rois": plan.rois, "methods": plan.methods}
+
+
+def _aggregate(plan: Plan, _: str) -> Slice:
+    settings = _study(plan) | {
+        "scheme": plan.config.cv.scheme,
+        "seed": plan.config.seed,
+        "simulated": plan.inventory.simulated,
+        "excluded": plan.inventory.excluded,
+        "warnings": plan.inventory.warnings,
+    }
+    return settings, ["chronobold.aggregate.summary", "chronobold.aggregate.stage"]
+
+
+def _report(plan: Plan, _: str) -> Slice:
+    config = full_settings(plan.config)
+    config["preprocess"]["confounds"] = plan.inventory.confounds
+    settings = _study(plan) | {"config": config, "simulated": plan.inventory.simulated}
+    return settings, ["chronobold.report.build"]
+
+
+_STAGES: dict[str, Callable[[Plan, str], Slice]] = {
+    "simulate": _simulate,
+    "events": _events,
+    "timing": _timing,
+    "preprocess": _preprocess,
+    "rois": _rois,
+    "folds": _folds,
+    "features": _features,
+    "kernel": _kernel,
+    "decode": _decode,
+    "aggregate": _aggregate,
+    "report": _report,
+}
+
+
+@cache
+def settings(plan: Plan, stage: str, name: str = "all") -> dict[str, Any]:
+    """`name` is the slug of an ROI, selector or method, for the stages that have several."""
+    values, modules = _STAGES[stage](plan, name)
+    return values | {"code": fingerprint(*modules)}
+
+
+@cache
+def stamp(plan: Plan, stage: str, name: str = "all") -> str:
+    slot = f"{stage}-{name}"
+    return plan.layout.top(f".chronobold/stamps/{slot}/{digest(settings(plan, stage, name))}")

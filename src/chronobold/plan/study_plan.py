@@ -1,0 +1,132 @@
+"""The plan that the rules consult: units, runs, ROIs, selectors and methods."""
+
+import hashlib
+import json
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from functools import cached_property
+from typing import Any
+
+from chronobold.config.load import load_config
+from chronobold.config.model import Config
+from chronobold.decoders.base import Decoder
+from chronobold.decoders.registry import decoder_class
+from chronobold.features.options import FeatureOptions
+from chronobold.folds.schemes import RunKey, count_units
+from chronobold.ingest.sources import RunSource
+from chronobold.layout import GROUP, Layout, slug
+from chronobold.plan.checks import check_plan
+from chronobold.plan.inventory import Inventory, foresee_simulation, survey_dataset
+from chronobold.rois.options import RoiOptions
+from chronobold.simulate.layout import derivatives_dir
+
+_MAX_PARTS = 50
+
+
+def digest(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:12]
+
+
+def selector_name(options: FeatureOptions) -> str:
+    """Methods with the same selector share its job. Components come from the plain kernel."""
+    if not options.learns_from_labels:
+        return "none"
+    if options == FeatureOptions(method=options.method):
+        return options.method
+    if options == FeatureOptions(method=options.method, n_voxels=options.n_voxels):
+        return f"{options.method}{options.n_voxels}"
+    return f"{options.method}+{digest(asdict(options))[:6]}"
+
+
+class Plan:
+    """`rois` and `methods` map the slugs in file names to the user's names."""
+
+    def __init__(self, config: Config, is_cluster_job: bool = False) -> None:
+        folders = {
+            key: os.path.normpath(os.path.expanduser(path))
+            for key in ("bids_dir", "derivatives_dir", "output_dir")
+            if (path := getattr(config, key))
+        }
+        self.config = config = replace(config, **folders)
+        self.layout = Layout(config.output_dir)
+        self.bids_dir = config.bids_dir or self.layout.top("simulated")
+        self.rois = {slug(name): name for name in config.rois}
+        self.methods = {slug(name): name for name in config.methods}
+        self.selectors = {selector_name(m.features): m.features for m in config.methods.values()}
+        self._saved = self.layout.top(f".chronobold/plans/{digest(asdict(config))}")
+        if is_cluster_job and os.path.exists(os.path.join(self._saved, "study.json")):
+            self.inventory = Inventory.load(self._saved)
+            return
+        real = config.bids_dir is not None
+        self.inventory = survey_dataset(config) if real else foresee_simulation(config, self.bids_dir)
+        check_plan(self)
+
+    @classmethod
+    def from_files(
+        cls, paths: Sequence[str], overrides: Mapping[str, Any], is_cluster_job: bool = False
+    ) -> "Plan":
+        return cls(load_config(paths, overrides), is_cluster_job)
+
+    def save(self) -> None:
+        """Every cluster job reads the Snakefile again; this spares each the survey."""
+        self.inventory.save(self._saved)
+
+    @cached_property
+    def units(self) -> list[str]:
+        if self.config.cv.scheme == "subject":
+            return [GROUP]
+        return [f"sub-{subject}" for subject in self.inventory.subjects]
+
+    def runs(self, unit: str) -> list[RunSource]:
+        subjects = self.inventory.subjects if unit == GROUP else [unit.removeprefix("sub-")]
+        return [run for subject in subjects for run in self.inventory.runs(subject)]
+
+    def run(self, unit: str, run: str) -> RunSource:
+        return {each.name: each for each in self.runs(unit)}[f"{unit}_{run}"]
+
+    def run_keys(self, unit: str) -> list[RunKey]:
+        return [RunKey(run.name, run.subject, run.session, run.run) for run in self.runs(unit)]
+
+    def run_files(self, stage: str, suffix: str, unit: str) -> list[str]:
+        """One of a stage's files, for each of the unit's runs."""
+        return [self.layout.of_run(stage, suffix, *r.name.split("_", 1)) for r in self.runs(unit)]
+
+    def resolve(self, path: str, subject: str) -> str:
+        """A path from the config, with its placeholders filled in."""
+        derivatives = self.config.derivatives_dir or derivatives_dir(self.bids_dir)
+        values = {"subject": subject, "bids_dir": self.bids_dir, "derivatives_dir": derivatives}
+        for key, value in values.items():
+            path = path.replace(f"{{{key}}}", value)
+        return os.path.normpath(os.path.expanduser(path))
+
+    def roi_options(self, unit: str, roi: str) -> RoiOptions:
+        options, subject = self.config.rois[self.rois[roi]], unit.removeprefix("sub-")
+        return replace(
+            options,
+            mask=options.mask and [self.resolve(path, subject) for path in options.mask],
+            atlas=options.atlas and self.resolve(options.atlas, subject),
+            map=options.map and self.resolve(options.map, subject),
+        )
+
+    @cached_property
+    def decoders(self) -> dict[str, Decoder]:
+        """Unfitted, by slug. They say what their jobs need."""
+        methods = self.config.methods.items()
+        return {slug(name): decoder_class(m.type)(**m.params) for name, m in methods}
+
+    def features(self, method: str) -> FeatureOptions:
+        return self.config.methods[self.methods[method]].features
+
+    def n_folds(self, unit: str) -> int:
+        """An upper bound: trials and runs may yet turn out to have no usable scans."""
+        cv = self.config.cv
+        n_trials = sum(run.n_trials for run in self.runs(unit))
+        count = count_units(self.run_keys(unit), n_trials, cv)
+        return 1 if cv.scheme == "split" else math.ceil(count / cv.leave_out)
+
+    def parts(self, unit: str) -> list[str]:
+        """The jobs that share a heavy method's folds: one for each, up to a limit."""
+        count = min(self.n_folds(unit), _MAX_PARTS)
+        return [f"{number + 1}of{count}" for number in range(count)]

@@ -1,0 +1,100 @@
+"""Loading what the earlier stages wrote: one subject's runs (or the group's) inside one ROI."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from chronobold.arrays import Array
+from chronobold.data import Events, Run, Space, share_kernel
+from chronobold.folds.schemes import RunKey
+from chronobold.folds.split import Fold
+from chronobold.ingest.censoring import load_scans
+from chronobold.ingest.timing import load_timing
+from chronobold.io.matrices import StoredMatrix
+from chronobold.io.nifti import read_volume
+from chronobold.io.results import read_csv
+from chronobold.signal.filters import Filter
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Parallel lists with an entry for each run. `labels` holds each trial's class, as text."""
+
+    keys: list[RunKey]
+    runs: list[Run]
+    labels: list[Array]
+    folds: list[Fold]
+    mask: Array
+    affine: Array
+
+    @property
+    def classes(self) -> Array:
+        return np.unique(np.concatenate(self.labels))
+
+
+def load_series(series: Sequence[str], masks: Sequence[str], roi: Array) -> list[StoredMatrix]:
+    """Each run's voxels inside `roi` (x, y, z), left on disk."""
+    return [
+        StoredMatrix(path, np.flatnonzero(roi[read_volume(mask)[0] > 0]))
+        for path, mask in zip(series, masks, strict=True)
+    ]
+
+
+def load_study(files: Any, keys: Sequence[dict[str, str]]) -> Study:
+    """`files` has a path for `folds`, `trials`, `regions` and `region_names`, and a list with one
+    for each run for `series`, `masks`, `filters`, `timing` and `scans`.
+    """
+    run_keys = [RunKey(**key) for key in keys]
+    regions, grid = read_volume(files.regions)
+    mask = regions > 0
+    names = tuple(row["name"] for row in read_csv(files.region_names))
+    space = Space(mask, grid.affine, regions[mask] - 1, names)
+    rows: dict[tuple[str, str], list[dict[str, str]]] = {}
+    for row in read_csv(files.trials):
+        rows.setdefault((row["name"], row["status"]), []).append(row)
+    runs, labels = [], []
+    for index, series in enumerate(load_series(files.series, files.masks, mask)):
+        key, timing = run_keys[index], load_timing(files.timing[index])
+        kept = np.array([not reason for reason in load_scans(files.scans[index])])
+        decoded = rows.get((key.name, "decoded"), [])
+        labels.append(np.array([row["label"] for row in decoded], str))
+        runs.append(
+            Run(
+                series=series,
+                frame_times=timing.start_time_s + timing.tr_s * np.arange(timing.n_scans),
+                filter=Filter(kept, np.array(StoredMatrix(files.filters[index])[:])),
+                scans=kept,
+                trials=_events(decoded),
+                context=_events(rows.get((key.name, "excluded"), [])),
+                nuisance=_events(rows.get((key.name, "nuisance"), []), with_kinds=True),
+                rest=_events(rows.get((key.name, "rest"), [])),
+                subject=key.subject,
+                space=space,
+            )
+        )
+    folds = _load_folds(files.folds, run_keys, [len(each) for each in labels])
+    return Study(run_keys, share_kernel(runs), labels, folds, mask, grid.affine)
+
+
+def _events(rows: list[dict[str, str]], with_kinds: bool = False) -> Events:
+    return Events(
+        np.array([float(row["onset"]) for row in rows]),
+        np.array([float(row["duration"]) for row in rows]),
+        np.array([row["label"] for row in rows], str) if with_kinds else None,
+    )
+
+
+def _load_folds(path: str, keys: Sequence[RunKey], n_trials: Sequence[int]) -> list[Fold]:
+    index = {key.name: number for number, key in enumerate(keys)}
+    folds: dict[int, Fold] = {}
+    for row in read_csv(path):
+        number = int(row["fold"])
+        if number not in folds:
+            train, test = ([np.zeros(count, bool) for count in n_trials] for _ in range(2))
+            folds[number] = Fold(number, train, test, float(row["gap_s"]) if row["gap_s"] else None)
+        side = {"train": folds[number].train, "test": folds[number].test}.get(row["role"])
+        if side is not None:
+            side[index[row["name"]]][int(row["trial"])] = True
+    return list(folds.values())

@@ -1,0 +1,55 @@
+rule summary:
+    input:
+        stamp("aggregate"),
+        predictions=lambda w: all_methods("predictions.csv"),
+    output:
+        summary=OUT.top("summary.csv"),
+        predictions=OUT.top("predictions.csv"),
+    log:
+        OUT.log("summary"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory("study"),
+        runtime=minutes("study"),
+    params:
+        settings=settings("aggregate"),
+    script:
+        "../scripts/summary.py"
+
+
+rule tables:
+    input:
+        stamp("aggregate"),
+        predictions=lambda w: all_methods("predictions.csv"),
+        trials=lambda w: all_units("folds", "trials.csv"),
+        designs=lambda w: all_units("folds", "design.csv"),
+        scans=lambda w: all_runs("ingest", "scans.csv"),
+        sidecars=lambda w: all_runs("preprocess", "desc-cleaned_series.json"),
+        notes=all_notes,
+    output:
+        confusion=OUT.top("confusion.csv"),
+        sensitivity=OUT.top("sensitivity.csv"),
+        fold_scores=OUT.top("fold_scores.csv"),
+        differences=OUT.top("differences.csv"),
+        calibration=OUT.top("calibration.csv"),
+        accuracy_by_interval=OUT.top("accuracy_by_interval.csv"),
+        group=OUT.top("group.csv"),
+        group_differences=OUT.top("group_differences.csv"),
+        design=OUT.top("design.csv"),
+        quality=OUT.top("quality.csv"),
+        exclusions=OUT.top("exclusions.csv"),
+        warnings=OUT.top("warnings.csv"),
+        description=OUT.top("dataset_description.json"),
+    log:
+        OUT.log("tables"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory("study"),
+        runtime=minutes("study"),
+    params:
+        settings=settings("aggregate"),
+        runs=all_run_keys,
+    script:
+        "../scripts/tables.py"

@@ -1,0 +1,175 @@
+import os
+import sys
+from dataclasses import asdict
+
+from chronobold.errors import InputError
+from chronobold.plan import resources as estimate
+from chronobold.plan import settings as slices
+from chronobold.plan.study_plan import Plan, selector_name
+
+
+def load_plan():
+    """Read the config files again, ourselves: Snakemake's reader turns `010` into 8.
+
+    config/config.yaml is no `configfile:`, because its methods would merge into a user's study.
+    """
+    files = [str(path) for path in workflow.config_settings.configfiles]
+    overrides = dict(workflow.config_settings.config or {})
+    if not files and "bids_dir" not in overrides:
+        local = os.path.join("config", "config.yaml")
+        files = [local if os.path.exists(local) else os.path.join(ROOT, local)]
+    try:
+        return Plan.from_files(files, overrides, is_cluster_job=not workflow.is_main_process)
+    except InputError as error:
+        sys.exit(f"\n{error}\n")
+
+
+ROOT = str(workflow.basedir)
+PLAN = load_plan()
+OUT = PLAN.layout
+ENVIRONMENT = os.path.join(ROOT, "envs", "chronobold.yaml")
+
+
+wildcard_constraints:
+    unit=r"group|sub-[^_/]+",
+    subject=r"[^_/]+",
+    run=r"[^/]+",
+    roi=r"[\w+]+",
+    method=r"[\w+]+",
+    selector=r"[\w+]+",
+    part=r"\d+of\d+",
+
+
+def settings(stage, wildcard=None):
+    """The stage's slice of the config; `wildcard` names the ROI, selector or method."""
+    return lambda w: slices.settings(PLAN, stage, w[wildcard] if wildcard else "all")
+
+
+def stamp(stage, wildcard=None):
+    return lambda w: slices.stamp(PLAN, stage, w[wildcard] if wildcard else "all")
+
+
+def memory(kind):
+    return lambda wildcards, attempt: estimate.memory_mb(PLAN, kind, wildcards.get("unit"), attempt)
+
+
+def minutes(kind, effort=1):
+    return lambda wildcards, attempt: estimate.runtime_min(
+        PLAN, kind, wildcards.get("unit"), attempt, effort
+    )
+
+
+def source(attribute):
+    """One of the dataset's files for the job's run, or nothing if it has none."""
+    return lambda w: getattr(PLAN.run(w.unit, w.run), attribute) or []
+
+
+def each_run(stage, suffix):
+    return lambda w: PLAN.run_files(stage, suffix, w.unit)
+
+
+def run_keys(w):
+    return [asdict(key) for key in PLAN.run_keys(w.unit)]
+
+
+def brain_mask(w):
+    run, given = PLAN.run(w.unit, w.run), PLAN.config.preprocess.brain_mask
+    return PLAN.resolve(given, run.subject) if given else run.mask or []
+
+
+def reference_image(w):
+    return PLAN.inventory.references.get(f"{w.unit}_{w.run}", [])
+
+
+def study_files(w):
+    """What chronobold.study.load_study reads."""
+    return {
+        "series": PLAN.run_files("preprocess", "desc-cleaned_series.nii", w.unit),
+        "masks": PLAN.run_files("preprocess", "desc-brain_mask.nii.gz", w.unit),
+        "filters": PLAN.run_files("preprocess", "filter.nii", w.unit),
+        "timing": PLAN.run_files("ingest", "timing.json", w.unit),
+        "scans": PLAN.run_files("ingest", "scans.csv", w.unit),
+        "folds": OUT.of_unit("folds", "folds.csv", w.unit),
+        "trials": OUT.of_unit("folds", "trials.csv", w.unit),
+        "regions": OUT.of_roi("rois", "dseg.nii.gz", w.unit, w.roi),
+        "region_names": OUT.of_roi("rois", "dseg.csv", w.unit, w.roi),
+    }
+
+
+def chosen_voxels(w):
+    if w.selector == "none":
+        return []
+    return OUT.of_selector("chosen.nii.gz", w.unit, w.roi, w.selector)
+
+
+def prepared_files(w):
+    """The cached stages that the job's method uses."""
+    decoder, features = PLAN.decoders[w.method], PLAN.features(w.method)
+    where = (w.unit, w.roi, selector_name(features))
+    files = {}
+    if features.learns_from_labels:
+        files["chosen"] = OUT.of_selector("chosen.nii.gz", *where)
+    if features.method == "pca" or (decoder.uses_kernel and features.keeps_voxels):
+        files["kernel"] = OUT.of_selector("kernel.nii", *where)
+    return files
+
+
+def method_threads(wildcards):
+    return ALL_THREADS if PLAN.decoders[wildcards.method].uses_threads else 1
+
+
+def one_of(methods):
+    """A wildcard constraint that admits these methods."""
+    return "|".join(method.replace("+", r"\+") for method in methods) or "(?!)"
+
+
+def each_part(suffix):
+    return lambda w: [
+        OUT.of_part(suffix, w.unit, w.roi, w.method, part) for part in PLAN.parts(w.unit)
+    ]
+
+
+def all_methods(suffix, methods=None, stage="decode"):
+    return [
+        OUT.of_method(suffix, unit, roi, method, stage)
+        for unit in PLAN.units
+        for roi in PLAN.rois
+        for method in (PLAN.methods if methods is None else methods)
+    ]
+
+
+def all_rois(stage, suffix):
+    return [OUT.of_roi(stage, suffix, unit, roi) for unit in PLAN.units for roi in PLAN.rois]
+
+
+def all_units(stage, suffix):
+    return [OUT.of_unit(stage, suffix, unit) for unit in PLAN.units]
+
+
+def all_runs(stage, suffix):
+    return [path for unit in PLAN.units for path in PLAN.run_files(stage, suffix, unit)]
+
+
+def all_run_keys(w):
+    return [asdict(key) for unit in PLAN.units for key in PLAN.run_keys(unit)]
+
+
+def all_notes(w):
+    selectors = [name for name in PLAN.selectors if name != "none"]
+    return [
+        *all_runs("preprocess", "notes.csv"),
+        *all_units("folds", "notes.csv"),
+        *all_rois("rois", "notes.csv"),
+        *(path for name in selectors for path in all_rois("features", f"features-{name}_notes.csv")),
+        *all_methods("notes.csv"),
+    ]
+
+
+def participant_targets(w):
+    return all_methods("predictions.csv")
+
+
+# Snakemake lowers this to the cores that it was given.
+ALL_THREADS = 8
+HEAVY_METHODS = [method for method, decoder in PLAN.decoders.items() if decoder.is_heavy]
+LIGHT_METHODS = [method for method in PLAN.methods if method not in HEAVY_METHODS]

@@ -1,0 +1,23 @@
+rule folds:
+    input:
+        stamp("folds"),
+        events=each_run("ingest", "events.csv"),
+        timing=each_run("ingest", "timing.json"),
+        scans=each_run("ingest", "scans.csv"),
+    output:
+        folds=OUT.of_unit("folds", "folds.csv"),
+        trials=OUT.of_unit("folds", "trials.csv"),
+        design=OUT.of_unit("folds", "design.csv"),
+        notes=OUT.of_unit("folds", "notes.csv"),
+    log:
+        OUT.log("folds", "{unit}"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory("light"),
+        runtime=minutes("light"),
+    params:
+        settings=settings("folds"),
+        runs=run_keys,
+    script:
+        "../scripts/folds.py"

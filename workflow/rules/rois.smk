@@ -1,0 +1,22 @@
+rule rois:
+    input:
+        stamp("rois", "roi"),
+        masks=each_run("preprocess", "desc-brain_mask.nii.gz"),
+        images=lambda w: PLAN.roi_options(w.unit, w.roi).paths,
+    output:
+        mask=OUT.of_roi("rois", "mask.nii.gz"),
+        regions=OUT.of_roi("rois", "dseg.nii.gz"),
+        names=OUT.of_roi("rois", "dseg.csv"),
+        notes=OUT.of_roi("rois", "notes.csv"),
+    log:
+        OUT.log("rois", "{unit}", "{roi}"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory("run"),
+        runtime=minutes("run"),
+    params:
+        settings=settings("rois", "roi"),
+        options=lambda w: asdict(PLAN.roi_options(w.unit, w.roi)),
+    script:
+        "../scripts/rois.py"

@@ -1,0 +1,16 @@
+from chronobold.decode.method import Method
+from chronobold.decode.stage import Prepared, decode, share_of
+from chronobold.job import job
+from chronobold.study import load_study
+
+with job(snakemake):
+    study = load_study(snakemake.input, snakemake.params.runs)
+    outcome = decode(
+        study,
+        Method.from_settings(snakemake.params.settings),
+        snakemake.params.roi,
+        Prepared.from_inputs(snakemake.input),
+        share_of(study.folds, snakemake.wildcards.get("part")),
+        snakemake.threads,
+    )
+    outcome.save(snakemake.output.predictions, snakemake.output.details, study.mask, study.affine)

@@ -1,0 +1,11 @@
+from chronobold.job import job
+from chronobold.simulate.options import SimulationOptions
+from chronobold.simulate.write import write_dataset, write_subject
+
+with job(snakemake):
+    settings, subject = snakemake.params.settings, snakemake.wildcards.get("subject")
+    options = SimulationOptions(**settings["options"] | {"n_subjects": int(subject or 1)})
+    if subject:
+        write_subject(options, settings["seed"], snakemake.params.root, subject)
+    else:
+        write_dataset(options, settings["seed"], snakemake.params.root)
