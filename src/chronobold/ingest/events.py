@@ -65,8 +65,8 @@ def class_of_label(options: EventOptions) -> dict[str, str] | None:
 
 def read_event_table(path: PathLike) -> Table:
     table = read_table(path, ("onset", "duration"))
-    if len(table.rows) > MAX_EVENTS:
-        problem = f"It has {len(table.rows):,} events. The limit is {MAX_EVENTS:,} a run."
+    if len(table.lines) > MAX_EVENTS:
+        problem = f"It has {len(table.lines):,} events. The limit is {MAX_EVENTS:,} a run."
         raise InputError(path, problem, "Keep the rows that describe trials.")
     for name in ("onset", "duration"):
         if table.find(name) is None:
@@ -78,7 +78,7 @@ def read_event_table(path: PathLike) -> Table:
 def label_candidates(table: Table) -> list[str]:
     """The columns that could hold labels, those with the fewest different values first."""
     counts = {
-        name: len({tidy_label(row[i]) for row in table.rows} - {NO_LABEL})
+        name: len(set(map(tidy_label, table.column(i))) - {NO_LABEL})
         for i, name in enumerate(table.names)
         if name and name.casefold() not in ("onset", "duration")
     }

@@ -5,7 +5,7 @@ import io
 import math
 import os
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
 from chronobold.errors import InputError, suggestion
@@ -14,6 +14,7 @@ from chronobold.io.text import FETCH, read_text
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _MAX_TITLE_LINES = 30
+_SPARE_COLUMNS = 8
 _NO_NUMBER = frozenset({"", "n/a", "na", "nan", "#n/a"})
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[1-9],[0-9]{3}")
@@ -27,13 +28,32 @@ def _fold(name: str) -> str:
     return "_".join(_tidy(name).casefold().split())
 
 
+class _TabbedColumns:
+    """Columns of regular lines, split from the right and only as far as is asked for.
+
+    fMRIPrep's tables have hundreds of columns, and the usual ones are near the end.
+    """
+
+    def __init__(self, lines: list[str], width: int) -> None:
+        self._lines, self._width = lines, width
+        self._depth = 0
+        self._tails: list[list[str]] = []
+
+    def __call__(self, index: int) -> list[str]:
+        depth = self._width - index
+        if depth > self._depth:
+            self._depth = 2 * self._width if self._depth else depth + _SPARE_COLUMNS
+            self._tails = [line.rsplit("\t", self._depth) for line in self._lines]
+        return [tail[-depth] for tail in self._tails]
+
+
 @dataclass(frozen=True)
 class Table:
-    """Cells as typed. `lines` gives each row's line in the file, counted from 1."""
+    """`column(i)` gives cells as typed, and `lines` each row's line in the file, from 1."""
 
     path: str
     names: tuple[str, ...]
-    rows: list[list[str]]
+    column: Callable[[int], list[str]]
     lines: list[int]
 
     def find(self, name: str) -> int | None:
@@ -53,7 +73,7 @@ class Table:
         if index is None:
             known = [each for each in self.names if each]
             raise InputError(self.path, f"There is no column '{name}'.", suggestion(name, known))
-        return [row[index] for row in self.rows]
+        return self.column(index)
 
     def numbers(self, name: str) -> list[float]:
         """A column as finite numbers, with NaN for `n/a`."""
@@ -145,6 +165,10 @@ def _unquote(cell: str) -> str:
     return quoted[1].replace('""', '"') if quoted else cell
 
 
+def _is_regular(line: str, width: int) -> bool:
+    return line.count("\t") == width - 1 and line != "" and not line.isspace()
+
+
 def read_table(path: PathLike, expected: Collection[str] = ()) -> Table:
     """Read a table with a header. `expected` column names tell the header from a title above it."""
     text = read_text(path)
@@ -156,7 +180,12 @@ def read_table(path: PathLike, expected: Collection[str] = ()) -> Table:
     names = [_tidy(name) for name in next(records)[1]]
     while names and not names[-1]:
         names.pop()
-    rows, numbers = [], []
+    body = lines[top + 1 : None if lines[-1] else -1]
+    if separator == "\t" and '"' not in text and all(_is_regular(row, len(names)) for row in body):
+        numbers = list(range(top + 2, top + 2 + len(body)))
+        return Table(os.fspath(path), tuple(names), _TabbedColumns(body, len(names)), numbers)
+    rows: list[list[str]] = []
+    numbers = []
     for index, cells in records:
         if not any(map(str.strip, cells)):
             continue
@@ -169,4 +198,4 @@ def read_table(path: PathLike, expected: Collection[str] = ()) -> Table:
             )
         rows.append(cells)
         numbers.append(top + index + 1)
-    return Table(os.fspath(path), tuple(names), rows, numbers)
+    return Table(os.fspath(path), tuple(names), lambda i: [row[i] for row in rows], numbers)

@@ -72,12 +72,13 @@ def read_text(path: PathLike) -> str:
         try:
             text = data.decode(marked or "utf-8")
         except UnicodeDecodeError:
-            if marked:
+            # Sound UTF-8 beside other bytes is a damaged file, not one in a code page.
+            if marked or not data.decode("utf-8", "ignore").isascii():
                 raise
             text = data.decode("cp1252")
             warn(path, "It is not UTF-8 and was read as Windows-1252. Check its accented letters.")
     except UnicodeDecodeError as error:
-        problem = f"It is not text in a known encoding (byte {error.start})."
+        problem = f"Its encoding is unknown or mixed: byte {error.start} cannot be read."
         raise InputError(path, problem, _SAVE_AS_TEXT) from None
     if "\0" in text:
         raise InputError(path, "It holds zero bytes: it is damaged, or not text.", _SAVE_AS_TEXT)

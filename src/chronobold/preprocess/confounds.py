@@ -39,10 +39,10 @@ _USUAL_COLUMNS = (*_MOTION, *_TISSUES, "global_signal", "framewise_displacement"
 
 def read_confound_table(path: PathLike, n_scans: int) -> Table:
     table = read_table(path, _USUAL_COLUMNS)
-    if len(table.rows) != n_scans:
+    if len(table.lines) != n_scans:
         raise InputError(
             path,
-            f"It has {len(table.rows)} rows below its header, but the image has {n_scans} scans.",
+            f"It has {len(table.lines)} rows below its header, but the image has {n_scans} scans.",
             "Use the table that was made with this image. To drop first scans, leave both whole "
             "and set preprocess.censor_first_scans.",
         )
