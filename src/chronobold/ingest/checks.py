@@ -44,11 +44,12 @@ def check_clock(path: str, events: Sequence[Event], timing: Timing) -> None:
         warn(path, "The events end in the run's first half. Check that onsets are in seconds.")
 
 
-def _lookalikes(labels: Collection[str]) -> list[list[str]]:
+def spellings(labels: Collection[str]) -> list[list[str]]:
+    """Labels in groups that differ only in case or spacing."""
     groups: dict[str, list[str]] = {}
     for label in sorted(labels):
         groups.setdefault("".join(label.casefold().split()), []).append(label)
-    return [group for group in groups.values() if len(group) > 1]
+    return list(groups.values())
 
 
 def check_labels(
@@ -60,7 +61,7 @@ def check_labels(
     """
     errors = []
     classes = class_of_label(options)
-    for group in _lookalikes(labels):
+    for group in (group for group in spellings(labels) if len(group) > 1):
         problem = f"The labels {' and '.join(map(repr, group))} differ only in case or spacing."
         if classes is None:
             remedy = "Spell them alike, or list them in events.classes, merged or apart."

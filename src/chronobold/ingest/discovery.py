@@ -60,7 +60,7 @@ def derivative_folders(root: str) -> list[str]:
     return found
 
 
-def _no_images(root: str) -> InputError:
+def no_images(root: str) -> InputError:
     folders = derivative_folders(root)
     return InputError(
         root,
@@ -155,7 +155,7 @@ def _open(options: DatasetOptions) -> tuple[Layout, Layout]:
             "derivatives_dir", f"It is not set, so raw images are used, not those in {folders[0]}."
         )
     if not source.images:
-        raise _no_images(source.root)
+        raise no_images(source.root)
     return raw, source
 
 
