@@ -14,6 +14,8 @@ rule summary:
         runtime=minutes("study"),
     params:
         settings=settings("aggregate"),
+    message:
+        "Writing summary.csv and predictions.csv"
     script:
         "../scripts/summary.py"
 
@@ -51,5 +53,7 @@ rule tables:
     params:
         settings=settings("aggregate"),
         runs=all_run_keys,
+    message:
+        "Writing the study's tables"
     script:
         "../scripts/tables.py"

@@ -19,5 +19,7 @@ rule report:
         runtime=minutes("study"),
     params:
         settings=settings("report"),
+    message:
+        "Writing the report"
     script:
         "../scripts/report.py"

@@ -1,16 +1,14 @@
 """Settings that are each valid, but do not work together."""
 
 import os
-from collections.abc import Mapping
-from typing import Any
 
 from chronobold.config.model import Config
 from chronobold.config.sections import Checker
 from chronobold.decoders.registry import decoder_class
 
 
-def check_compatibility(checker: Checker, config: Config, given: Mapping[str, Any]) -> None:
-    _check_folders(checker, config, given)
+def check_compatibility(checker: Checker, config: Config) -> None:
+    _check_folders(checker, config)
     for name, method in config.methods.items():
         decoder = decoder_class(method.type)(**method.params)
         if remedy := decoder.unavailable():
@@ -34,7 +32,7 @@ def check_compatibility(checker: Checker, config: Config, given: Mapping[str, An
         )
 
 
-def _check_folders(checker: Checker, config: Config, given: Mapping[str, Any]) -> None:
+def _check_folders(checker: Checker, config: Config) -> None:
     for key in ("bids_dir", "derivatives_dir", "output_dir"):
         path = getattr(config, key)
         if path is not None and (not path.strip() or "{" in path or "}" in path):
@@ -48,8 +46,6 @@ def _check_folders(checker: Checker, config: Config, given: Mapping[str, Any]) -
         for key in (key for key in meant_for_data if getattr(config, key)):
             checker.refuse(f"`{key}` is set, but `bids_dir` is not.", "Add `bids_dir`.")
         return
-    if given.get("simulation"):
-        checker.refuse("Both `bids_dir` and `simulation` are set.", "Remove one of them.")
     for key in ("bids_dir", "derivatives_dir"):
         path = getattr(config, key)
         if path and _real(path) == _real(config.output_dir):

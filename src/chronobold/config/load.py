@@ -49,7 +49,7 @@ def check_config(given: Mapping[str, Any], source: str = "the config") -> Config
     checked = {name: _method(checker, name, methods[name], values["features"]) for name in methods}
     raise_all(checker.errors)
     config = Config(**values, methods={name: each for name, each in checked.items() if each})
-    check_compatibility(checker, config, given)
+    check_compatibility(checker, config)
     raise_all(checker.errors)
     return config
 

@@ -42,9 +42,7 @@ class Outcome:
         write_csv(predictions, self.predictions, PREDICTION_COLUMNS)
 
 
-def merge_parts(
-    parts: Sequence[tuple[str, str]], roi: str, predictions: str, details: str
-) -> None:
+def merge_parts(parts: Sequence[tuple[str, str]], roi: str, predictions: str, details: str) -> None:
     """Join the predictions and details of jobs that each decoded some of the folds."""
     volume, grid = read_volume(roi)
     merged = Outcome()

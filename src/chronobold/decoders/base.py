@@ -165,7 +165,9 @@ class Decoder(ABC):
         """Tables on a test run. The workflow adds the true class to rows that have a `trial`."""
         return {}
 
-    def _class_maps(self, maps: dict[str, Array], lags_s: Array | None = None) -> dict[str, FeatureMap]:
+    def _class_maps(
+        self, maps: dict[str, Array], lags_s: Array | None = None
+    ) -> dict[str, FeatureMap]:
         """Name the volumes of arrays of shape (features, classes) or (lags, features, classes)."""
         lags = [""] if lags_s is None else [f" at {lag:.4g} s" for lag in lags_s]
         names = tuple(f"{name}{lag}" for name in self.classes_ for lag in lags)

@@ -64,7 +64,9 @@ def assign_roles(
         roles = _split_roles(owner, used, options)
         return [[roles[runs[trial.run].name] for trial in trials]]
     tested_in = [rank // options.leave_out for rank in _unit_ranks(runs, trials, options)]
-    folds = [["test" if k == fold else "train" for k in tested_in] for fold in sorted(set(tested_in))]
+    folds = [
+        ["test" if k == fold else "train" for k in tested_in] for fold in sorted(set(tested_in))
+    ]
     if options.is_within_run:
         for fold_roles in folds:
             _open_gaps(fold_roles, trials, options.gap_s)

@@ -46,4 +46,6 @@ class StoredMatrix:
         return mapped[rows] if self._columns is None else mapped[rows].take(self._columns, axis=-1)
 
     def select(self, columns: Array) -> "StoredMatrix":
-        return StoredMatrix(self._path, columns if self._columns is None else self._columns[columns])
+        return StoredMatrix(
+            self._path, columns if self._columns is None else self._columns[columns]
+        )

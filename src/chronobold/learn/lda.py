@@ -25,6 +25,8 @@ def shrinkage_lda(
         shrinkage = float(np.clip(error / spread, 1e-6, 1)) if spread > 0 else 1.0
     covariance *= 1 - shrinkage
     # With one sample a class there is no spread to estimate: this is then the nearest mean.
-    covariance[np.diag_indices_from(covariance)] += shrinkage * (variance if variance > 1e-12 else 1)
+    covariance[np.diag_indices_from(covariance)] += shrinkage * (
+        variance if variance > 1e-12 else 1
+    )
     weights = np.linalg.solve(covariance, means.T)
     return weights, -0.5 * (means * weights.T).sum(axis=1)

@@ -13,7 +13,12 @@ _INNER_FOLDS = 2
 
 
 def space_net_weights(
-    runs: Sequence[Run], scans: Array, targets: Array, groups: Array, kind: str, penalty: float | None
+    runs: Sequence[Run],
+    scans: Array,
+    targets: Array,
+    groups: Array,
+    kind: str,
+    penalty: float | None,
 ) -> Array:
     """Weights (voxels, targets) from `scans` (samples, voxels) of `runs` to `targets`.
 

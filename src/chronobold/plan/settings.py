@@ -8,6 +8,7 @@ reads a stamp in the output folder whose name holds a digest of its settings.
 from collections.abc import Callable
 from dataclasses import asdict, fields
 from functools import cache
+from importlib.resources import files
 from typing import Any
 
 from chronobold.config.load import full_settings
@@ -90,7 +91,8 @@ def _report(plan: Plan, _: str) -> Slice:
     config = full_settings(plan.config)
     config["preprocess"]["confounds"] = plan.inventory.confounds
     settings = _study(plan) | {"config": config, "simulated": plan.inventory.simulated}
-    return settings, ["chronobold.report.build"]
+    template = files("chronobold.report").joinpath("page.html.j2").read_text(encoding="utf-8")
+    return settings | {"template": digest(template)}, ["chronobold.report.build"]
 
 
 _STAGES: dict[str, Callable[[Plan, str], Slice]] = {

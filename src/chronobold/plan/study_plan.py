@@ -60,7 +60,9 @@ class Plan:
             self.inventory = Inventory.load(self._saved)
             return
         real = config.bids_dir is not None
-        self.inventory = survey_dataset(config) if real else foresee_simulation(config, self.bids_dir)
+        self.inventory = (
+            survey_dataset(config) if real else foresee_simulation(config, self.bids_dir)
+        )
         check_plan(self)
 
     @classmethod

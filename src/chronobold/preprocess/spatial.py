@@ -48,4 +48,6 @@ def downsample(series: Array, mask: Array, factor: int) -> tuple[Array, Array]:
     used, cube_of, counts = np.unique(cubes, return_inverse=True, return_counts=True)
     coarse_mask = np.zeros(shape, bool)
     coarse_mask.flat[used] = True
-    return np.array([np.bincount(cube_of, scan) / counts for scan in series], np.float32), coarse_mask
+    return np.array(
+        [np.bincount(cube_of, scan) / counts for scan in series], np.float32
+    ), coarse_mask

@@ -1,0 +1,37 @@
+PYTHON ?= python3
+CORES ?= all
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint envs/constraints.txt
+
+.PHONY: demo test lint benchmarks docs
+
+demo: .venv/.demo  ## Decode a simulated study into results/
+	$(BIN)/snakemake --cores $(CORES) --quiet rules
+	@echo "Open results/report.html"
+
+test: lint  ## Everything that CI runs
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakemake --lint
+
+benchmarks: .venv/.dev  ## Speed, memory, accuracy and the statistics' error rates
+	$(BIN)/python -m benchmarks
+
+docs: .venv/.dev  ## Write the option reference and the schema from the config model
+	$(BIN)/python -m chronobold.config.reference docs/options.md config/schema.json
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "chronobold needs Python 3.11 or later. Try: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+.venv/.demo: pyproject.toml envs/constraints.txt | $(BIN)/python
+	$(INSTALL) --editable .
+	@touch $@
+
+.venv/.dev: pyproject.toml envs/constraints.txt | $(BIN)/python
+	$(INSTALL) --editable '.[dev,cnn,slurm]'
+	@touch $@ .venv/.demo

@@ -1,0 +1,1 @@
+"""The subcommands. Each module's docstring is its help, and it imports what it needs late."""

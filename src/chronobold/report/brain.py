@@ -1,0 +1,83 @@
+"""Maps drawn on slices of the subject's mean image."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import nibabel
+import numpy as np
+from matplotlib.figure import Figure
+
+from chronobold.arrays import Array
+from chronobold.io.nifti import Grid, read_volume
+from chronobold.report.style import WIDTH, short
+
+_SLICES = 7
+_SHOWN_ABOVE = 0.3  # of the largest magnitude, as in Chang's discriminating volume
+
+
+def _upright(volume: Array, grid: Grid) -> Any:
+    """In RAS order, so that the subject's left is on the left however the file is stored."""
+    return nibabel.as_closest_canonical(nibabel.Nifti1Image(np.float32(volume), grid.affine))
+
+
+def _informative_slices(strength: Array, available: Array) -> list[int]:
+    """The strongest slice of each of several slabs."""
+    slabs = np.array_split(available, min(_SLICES, len(available)))
+    return [int(slab[strength[slab].argmax()]) for slab in slabs]
+
+
+def slice_figure(
+    maps: Mapping[str, Array], grid: Grid, mean_image: str, label: str, own_scales: bool = False
+) -> Figure:
+    """A row of slices for each map (x, y, z), on one colour scale unless `own_scales`."""
+    mean = _upright(*read_volume(mean_image))
+    background = np.asarray(mean.dataobj)
+    values = np.array([np.asarray(_upright(volume, grid).dataobj) for volume in maps.values()])
+    peaks = np.abs(values).max(axis=(1, 2, 3) if own_scales else None, keepdims=True)
+    values = values / np.where(peaks > 0, peaks, 1)
+    used = np.abs(values).max(axis=0) > 0
+    # Axial, unless the data are a thin slab in another plane.
+    axis = 2 if min(background.shape) > 2 else int(np.argmin(background.shape))
+    others = tuple(each for each in range(3) if each != axis)
+    available = np.flatnonzero((used if used.any() else background != 0).any(axis=others))
+    cuts = _informative_slices((values**4).sum(axis=0).sum(axis=others), available)
+    head = np.nonzero((background != 0).any(axis=axis))
+    box = tuple(slice(max(each.min() - 1, 0), each.max() + 2) for each in head)
+
+    def strip(volume: Array) -> Array:
+        return np.hstack([volume.take(cut, axis)[box].T for cut in cuts])
+
+    under = np.ma.masked_equal(strip(background), 0)
+    sizes = mean.header.get_zooms()
+    aspect = sizes[others[1]] / sizes[others[0]]
+    few = len(cuts) <= 2
+    columns = min(len(maps), 4) if few else 1
+    rows = -(-len(maps) // columns)
+    height = min(1.8, (WIDTH - 1.8) / columns * aspect * under.shape[0] / under.shape[1])
+    figure = Figure(figsize=(WIDTH, rows * (height + 0.3 * few) + 0.5), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False).flat)
+    low, high = np.percentile(under.compressed(), [1, 99])
+    shared: dict[str, Any] = {"origin": "lower", "aspect": aspect, "interpolation": "nearest"}
+    for each in axes:
+        each.set(xticks=[], yticks=[])
+        each.spines[:].set_visible(False)
+    for each, name, volume in zip(axes, maps, values, strict=False):
+        margin = high - low or 1
+        each.imshow(under, cmap="gray", vmin=low - 1.5 * margin, vmax=high + 0.4 * margin, **shared)
+        over = np.ma.masked_inside(strip(volume), -_SHOWN_ABOVE, _SHOWN_ABOVE)
+        image = each.imshow(over, cmap="RdBu_r", vmin=-1, vmax=1, **shared)
+        if few:
+            each.set_title(short(name))
+        else:
+            each.set_ylabel(short(name, 20), rotation=0, ha="right", va="center")
+    width = under.shape[1] / len(cuts)
+    centre = (np.array(background.shape) - 1) / 2
+    places = [mean.affine @ [*np.where(np.arange(3) == axis, cut, centre), 1] for cut in cuts]
+    axes[len(maps) - 1].set_xticks(
+        (np.arange(len(cuts)) + 0.5) * width, [f"{'xyz'[axis]} = {p[axis]:.0f}" for p in places]
+    )
+    axes[len(maps) - 1].tick_params(length=0)
+    if axis != 0:
+        axes[0].text(0, 1, "L", transform=axes[0].transAxes, va="top")
+    figure.colorbar(image, ax=axes, label=label, shrink=min(1, 2.5 / figure.get_figheight()))
+    return figure

@@ -1,0 +1,30 @@
+"""The works that the methods paragraph cites: by key, the citation and the reference."""
+
+REFERENCES = {
+    "loula2017": (
+        "Loula et al., 2017",
+        "Loula J, Varoquaux G, Thirion B (2017). Decoding fMRI activity in the time domain "
+        "improves classification performance. NeuroImage. doi:10.1016/j.neuroimage.2017.08.018",
+    ),
+    "mumford2012": (
+        "Mumford et al., 2012",
+        "Mumford JA, Turner BO, Ashby FG, Poldrack RA (2012). Deconvolving BOLD activation in "
+        "event-related designs for multivoxel pattern classification analyses. NeuroImage 59, "
+        "2636–2643. doi:10.1016/j.neuroimage.2011.08.076",
+    ),
+    "mourao2007": (
+        "Mourão-Miranda et al., 2007",
+        "Mourão-Miranda J, Friston KJ, Brammer M (2007). Dynamic discrimination analysis: a "
+        "spatial-temporal SVM. NeuroImage 36, 88–99. doi:10.1016/j.neuroimage.2007.02.020",
+    ),
+    "nadeau2003": (
+        "Nadeau and Bengio, 2003",
+        "Nadeau C, Bengio Y (2003). Inference for the generalization error. Machine Learning 52, "
+        "239–281.",
+    ),
+    "haufe2014": (
+        "Haufe et al., 2014",
+        "Haufe S, Meinecke F, Görgen K, et al. (2014). On the interpretation of weight vectors of "
+        "linear models in multivariate neuroimaging. NeuroImage 87, 96–110.",
+    ),
+}

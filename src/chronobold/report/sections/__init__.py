@@ -1,0 +1,1 @@
+"""The report's sections. Each module has a function `section(results)`."""

@@ -1,0 +1,155 @@
+"""Which method did best, how sure that is, and every method against chance."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from chronobold.layout import slug
+from chronobold.report import blocks as b
+from chronobold.report.results import Results
+from chronobold.report.style import GREY, colour, panels, percent_axis, short
+
+_ALPHA = 0.05
+
+
+def section(results: Results) -> b.Section:
+    blocks: list[b.Block] = []
+    for roi in results.rois:
+        scores = _scores(results, roi)
+        blocks += [b.Text(_verdict(results, roi, scores), "lead"), _picture(results, roi, scores)]
+        blocks.append(_table(results, scores))
+    if len(results.methods) * len(results.rois) > 1:
+        note = (
+            "The best of several scores is biased upwards. Report them all, or choose the method "
+            "and the ROI on other data."
+        )
+        blocks.append(b.Text(note, "note"))
+    if len(results.subjects) > 1:
+        columns = {"subject": ("Subject", str), "roi": ("ROI", str)} | _COLUMNS
+        everyone = b.table(results.table("summary"), columns, "From summary.csv.")
+        blocks.append(b.Folded("Each subject's scores", [everyone]))
+    return b.Section("Result", blocks)
+
+
+def _scores(results: Results, roi: str) -> Any:
+    frame = results.table("group" if len(results.subjects) > 1 else "summary", roi=roi)
+    if len(results.subjects) == 1 and "p_value" in frame:
+        frame = frame.assign(p_holm=results.table("group", roi=roi)["p_holm"].to_numpy())
+    return frame.sort_values("balanced_accuracy", ascending=False, kind="stable")
+
+
+def _verdict(results: Results, roi: str, scores: Any) -> str:
+    best, n_subjects = scores.iloc[0], len(results.subjects)
+    tied = scores[scores["balanced_accuracy"] > best["balanced_accuracy"] - 1e-9]["method"]
+    verb = "scored" if len(scores) == 1 else "did best," if len(tied) == 1 else "did best, each"
+    over = f" over {n_subjects} subjects" if n_subjects > 1 else ""
+    sentences = [
+        f"{b.listing(list(tied))} {verb}{' with' if len(scores) > 1 else ''} "
+        f"{b.percent(best['balanced_accuracy'])} {results.score_name}{over}{results.in_roi(roi)} "
+        f"(95% interval {b.percent(best['ci_low'])} to {b.percent(best['ci_high'])}; chance is "
+        f"{b.percent(best['balanced_chance'])}).",
+        _against_chance(best),
+        *_against_others(results, roi, best["method"]),
+    ]
+    return " ".join(sentences)
+
+
+def _against_chance(best: Any) -> str:
+    corrected = best.get("p_holm", math.nan)
+    if not math.isnan(corrected):
+        verdict = "above chance" if corrected <= _ALPHA else "not shown to be above chance"
+        return f"That is {verdict} ({b.p_phrase(corrected)}, corrected)."
+    if best["ci_low"] > best["balanced_chance"]:
+        return "The interval lies above chance; `permutations` gives a test."
+    return "The interval includes chance, so there may be nothing to decode."
+
+
+def _against_others(results: Results, roi: str, best: str) -> list[str]:
+    pairs = results.table("group_differences", roi=roi)
+    if pairs.empty:
+        return []
+    descriptive = bool(pairs["descriptive"].any())
+    if len(results.subjects) == 1:
+        pairs = results.table("differences", roi=roi).rename(columns={"p_descriptive": "p_holm"})
+    clear: list[str] = []
+    unclear: list[str] = []
+    for pair in pairs[(pairs["method"] == best) | (pairs["other"] == best)].itertuples():
+        rival = pair.other if pair.method == best else pair.method
+        lead = f"{rival} ({b.points(abs(pair.difference))} points)"
+        (clear if pair.p_holm <= _ALPHA else unclear).append(lead)
+    sentences = []
+    if clear:
+        how = "beyond its 95% interval" if descriptive else "significant after correction"
+        sentences.append(f"Its lead over {b.listing(clear)} is {how}.")
+    if unclear:
+        sentences.append(f"Its lead over {b.listing(unclear)} could be noise.")
+    if descriptive:
+        why = "one subject's folds" if len(results.subjects) == 1 else "subjects here"
+        sentences.append(f"These comparisons are only descriptive: {why} share training data.")
+    return sentences
+
+
+def _picture(results: Results, roi: str, scores: Any) -> b.Picture:
+    figure, (axes,) = panels(1, 1, 0.9 + 0.42 * len(scores))
+    several = len(results.subjects) > 1
+    for place, row in enumerate(scores.itertuples()):
+        tint = colour(results.methods.index(row.method))
+        dots = (
+            results.table("summary", roi=roi, method=row.method)["balanced_accuracy"]
+            if several
+            else results.table("fold_scores", roi=roi, method=row.method)["accuracy"]
+        )
+        spread = np.linspace(0.14, 0.34, len(dots))
+        axes.plot(dots, place + spread, "o", color=tint, alpha=0.45, ms=4, mew=0, clip_on=False)
+        axes.plot([row.ci_low, row.ci_high], [place, place], color=tint, lw=2.5)
+        axes.plot(row.balanced_accuracy, place, "o", color=tint, ms=8, mec="white")
+        label = b.percent(row.balanced_accuracy)
+        axes.text(row.balanced_accuracy, place - 0.16, label, ha="center", size=8)
+    chance = scores["balanced_chance"].mean()
+    axes.axvline(chance, color=GREY, ls="--", lw=1)
+    axes.text(chance, 1, "chance", color=GREY, ha="center", va="bottom",
+              transform=axes.get_xaxis_transform())  # fmt: skip
+    axes.set_yticks(range(len(scores)), [short(name) for name in scores["method"]])
+    axes.set(xlim=(0, 1), ylim=(len(scores) - 0.4, -0.6), xlabel=results.score_name.capitalize())
+    percent_axis(axes.xaxis)
+    caption = (
+        f"Each method's {results.score_name}{results.in_roi(roi)}, with its 95% interval. "
+        f"Small dots are {'subjects' if several else 'the folds’ accuracies'}."
+    )
+    return b.Picture(f"accuracy_roi-{slug(roi)}", figure, caption)
+
+
+_COLUMNS: dict[str, tuple[str, Any]] = {
+    "method": ("Method", str),
+    "n_trials": ("Trials", b.number),
+    "accuracy": ("Accuracy", b.percent),
+    "chance": ("Its chance", b.percent),
+    "balanced_accuracy": ("Balanced accuracy", b.percent),
+    "ci_low": ("From", b.percent),
+    "ci_high": ("To", b.percent),
+    "balanced_chance": ("Chance", b.percent),
+    "p_value": ("p", b.p_value),
+    "p_holm": ("p, corrected", b.p_value),
+    "prevalence": ("Prevalence", b.percent),
+    "prevalence_low": ("At least", b.percent),
+}
+
+
+def _table(results: Results, scores: Any) -> b.Table:
+    columns = dict(_COLUMNS)
+    if results.score_name == "accuracy":
+        del columns["accuracy"], columns["chance"]
+        columns["balanced_accuracy"] = ("Accuracy", b.percent)
+    scores = scores.dropna(axis="columns", how="all")
+    if len(results.subjects) == 1:
+        return b.table(scores, columns, "From summary.csv.")
+    caption = "Means over subjects, from group.csv."
+    if "p_value" in scores:
+        caption += (
+            f" p is a one-sided {scores['test'].iloc[0]} against chance, and is corrected by "
+            "Holm's method for the number of methods and ROIs."
+        )
+    if "prevalence" in scores:
+        caption += " Prevalence is the share of the population in which the method decodes."
+    return b.table(scores, columns, caption)

@@ -1,0 +1,143 @@
+"""A methods paragraph, written from the settings that were really used."""
+
+import platform
+from importlib import metadata
+from typing import Any
+
+from chronobold import __version__
+from chronobold.decoders.registry import decoder_class
+from chronobold.report import blocks as b
+from chronobold.report.references import REFERENCES
+from chronobold.report.results import Results
+
+_PACKAGES = ("snakemake", "numpy", "scipy", "scikit-learn", "nibabel", "nilearn")
+_CLASSIFIERS = {
+    "logistic": "logistic regression",
+    "svm": "a linear support vector machine",
+    "rbf_svm": "a support vector machine with a radial kernel",
+    "lda": "shrinkage linear discriminant analysis",
+    "forest": "a random forest",
+}
+_SCALINGS = {
+    "zscore": " Each voxel was then z-scored within the run.",
+    "psc": " Each voxel was then scaled to percent of its mean in the run.",
+    "psc_rest": " Each voxel was then scaled to percent change from rest in the run.",
+    "none": "",
+}
+
+
+def section(results: Results) -> b.Section:
+    config = results.config
+    cited = ["nadeau2003"]
+    sentences = [_data(results), _cleaning(config["preprocess"]), _folds(config["cv"])]
+    for name, options in config["methods"].items():
+        sentence, keys = _method(name, options)
+        sentences.append(sentence)
+        cited += keys
+    sentences.append(
+        "Everything that learnt from labels did so inside each training fold, with the classes "
+        "weighed equally. A subject's intervals treat runs or stretches of them as clusters, and "
+        f"allow for the folds' shared training data ({REFERENCES['nadeau2003'][0]})."
+    )
+    if config.get("permutations"):
+        sentences.append(
+            f"Significance was tested by repeating the whole analysis on {config['permutations']} "
+            "relabellings of the trials within runs."
+        )
+    if any(results.detail_path(results.units[0], results.rois[0], method, "patterns.json").exists()
+           for method in results.methods):  # fmt: skip
+        sentences.append(f"Weights were turned into patterns ({REFERENCES['haufe2014'][0]}).")
+        cited.append("haufe2014")
+    packages = [*_PACKAGES, *(["torch"] if results.methods_of_type("cnn") else [])]
+    versions = ", ".join(f"{name} {metadata.version(name)}" for name in packages)
+    software = (
+        f"chronobold {__version__}, Python {platform.python_version()}, {versions}. "
+        f"Seed {config['seed']}. config_used.yaml holds every setting."
+    )
+    references = [b.Text(text, "note") for text in sorted({REFERENCES[key][1] for key in cited})]
+    return b.Section("Methods", [b.Text(" ".join(sentences)), *references, b.Text(software)])
+
+
+def _data(results: Results) -> str:
+    design, gap_s = results.table("design"), results.config["events"]["merge_gap_s"]
+    merged = f" Events of one class at most {gap_s:g} s apart formed one trial." if gap_s else ""
+    return (
+        f"{'Simulated data' if results.simulated else 'Data'} of "
+        f"{b.counted(len(design), 'subject')} ({b.counted(design['n_runs'].sum(), 'run')} and "
+        f"{b.counted(design['n_trials'].sum(), 'trial')} in all; classes: "
+        f"{', '.join(results.classes)}) were decoded with chronobold {__version__}, in the "
+        f"{'ROIs' if results.rois[1:] else 'ROI'} {b.listing(results.rois)}.{merged}"
+    )
+
+
+def _cleaning(options: dict[str, Any]) -> str:
+    def phrases(templates: dict[str, str]) -> list[str]:
+        return [text.format(options[key]) for key, text in templates.items() if options[key]]
+
+    spatial = phrases({"smoothing_fwhm_mm": "smoothed ({:g} mm FWHM)"})
+    spatial += [f"downsampled by {options['downsample']}"] if options["downsample"] > 1 else []
+    censored = phrases(
+        {
+            "censor_non_steady_state": "those marked as non-steady-state",
+            "censor_first_scans": "the first {} of each run",
+            "censor_fd_mm": "those with a framewise displacement above {:g} mm",
+            "censor_std_dvars": "those with a standardised DVARS above {:g}",
+        }
+    )
+    removed = ["the mean"] + phrases(
+        {
+            "detrend": "a linear trend",
+            "high_pass_s": "cosines with periods above {:g} s",
+            "low_pass_s": "cosines with periods below {:g} s",
+        }
+    )
+    if options["confounds"]:
+        removed.append(f"the confounds ({', '.join(options['confounds'])})")
+    return (
+        (f"Images were {b.listing(spatial)}. " if spatial else "")
+        + (f"Of the scans, {b.listing(censored)} were censored. " if censored else "")
+        + f"One projection removed {b.listing(removed)} from each run, and from its regressors."
+        + _SCALINGS[options["scaling"]]
+    )
+
+
+def _folds(cv: dict[str, Any]) -> str:
+    if cv["scheme"] == "split":
+        trained = b.listing(cv["train"]) if cv["train"] else "the other runs"
+        return f"All methods were tested on {b.listing(cv['test'])} after training on {trained}."
+    left_out = b.counted(cv["leave_out"], cv["scheme"])
+    if cv["scheme"] == "block":
+        left_out = f"{cv['leave_out']} of {cv['n_blocks']} contiguous stretches of every run"
+    gap = f", with a gap of {cv['gap_s']:g} s" if cv["scheme"] in ("block", "trial") else ""
+    return f"All methods shared the same folds, each of which left out {left_out}{gap}."
+
+
+def _method(name: str, options: dict[str, Any]) -> tuple[str, list[str]]:
+    decoder = decoder_class(options["type"])
+    defaults = decoder().get_params()
+    changed = [
+        f"{key} {value}"
+        for key, value in options.items()
+        if key in defaults and key != "classifier" and str(value) != str(defaults[key])
+    ]
+    citations = [REFERENCES[key][0] for key in decoder.references]
+    aside = "; ".join(filter(None, [*citations, ", ".join(changed)]))
+    using = f", using {_CLASSIFIERS[options['classifier']]}" if "classifier" in options else ""
+    sentence = f"The method {name} {decoder.description}{f' ({aside})' if aside else ''}{using}"
+    return f"{sentence}{_features(options['features'])}.", list(decoder.references)
+
+
+def _features(options: dict[str, Any]) -> str:
+    method = options["method"]
+    if method == "pca":
+        return f", on {options['n_components'] or 'all'} principal components of the training scans"
+    if method == "supervoxel":
+        return f", on each region's mean over its voxels active at p < {options['p_threshold']:g}"
+    if method == "none":
+        return ""
+    if options["n_voxels"] or (method == "anova" and not options["fraction"]):
+        kept = f"up to {options['n_voxels'] or 10_000:,} voxels"
+    else:
+        kept = f"the {100 * (options['fraction'] or 0.01):g}% of voxels"
+    score = "ANOVA" if method == "anova" else "a forest's out-of-bag permutation importance"
+    return f", on {kept} ranked highest by {score}"

@@ -1,0 +1,62 @@
+from collections import Counter
+
+import nibabel
+import pytest
+from workflows import accuracies, haxby_reference, snakemake
+
+from chronobold.io.results import read_csv
+
+pytestmark = pytest.mark.xdist_group("real_data")
+
+# Each method's settings, and the least that it must score in the reference set-up.
+HAXBY = {
+    "time_domain": ({}, 0.77),
+    "lss": ({}, 0.60),
+    "lsa": ({}, 0.58),
+    "spatiotemporal": ({}, 0.36),
+}
+
+
+@pytest.fixture(scope="module")
+def haxby(real_data, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("haxby")
+    methods = {name: options for name, (options, _) in HAXBY.items()}
+    snakemake(folder, haxby_reference(real_data / "haxby", methods))
+    return folder
+
+
+@pytest.mark.parametrize("method", HAXBY)
+def test_the_haxby_slice_is_decoded(haxby, method):
+    assert accuracies(haxby)[method] >= HAXBY[method][1]
+
+
+def test_every_method_predicts_the_same_96_blocks_in_the_same_folds(haxby):
+    rows = read_csv(haxby / "results/predictions.csv")
+    trials = Counter((row["run"], row["onset"], row["fold"], row["true"]) for row in rows)
+    assert len(trials) == 96 and set(trials.values()) == {len(HAXBY)}
+    assert {(int(run) - 1) // 2 == int(fold) for run, _, fold, _ in trials} == {True}
+    assert set(accuracies(haxby, "chance").values()) == {0.125}
+
+
+def test_weight_maps_lie_on_the_datas_grid(haxby, real_data):
+    (path,) = haxby.glob("results/sub-1/decode/*/*method-lss_weights.nii.gz")
+    weights = nibabel.load(path)
+    mask = nibabel.load(next(real_data.glob("haxby/derivatives/*/*/func/*run-1_*mask.nii.gz")))
+    assert weights.shape == (40, 20, 1, 8)
+    assert (weights.affine == mask.affine).all()
+    assert ((weights.get_fdata()[..., 0] != 0) == (mask.get_fdata() > 0)).all()
+
+
+def test_raw_bids_with_computed_masks_and_a_one_voxel_roi(real_data, tmp_path):
+    rois = {"brain": {}, "vt": {"mask": "{bids_dir}/derivatives/masks/vt.nii.gz"}}
+    config = {
+        "bids_dir": real_data / "haxby-25mm",
+        "runs": [1, 2, 3, 4, 5, 6],
+        "events": {"merge_gap_s": 2},
+        "rois": rois,
+        "methods": ["time_domain", "lss"],
+    }
+    snakemake(tmp_path, config, "results/summary.csv")
+    rows = read_csv(tmp_path / "results/summary.csv")
+    assert [(row["roi"], row["n_trials"]) for row in rows[::2]] == [("brain", "48"), ("vt", "48")]
+    assert read_csv(tmp_path / "results/sub-1/rois/sub-1_roi-vt_dseg.csv")[0]["n_voxels"] == "1"

@@ -1,0 +1,128 @@
+"""What a change reruns. Each test asks Snakemake about one finished study, and leaves it as it was."""
+
+import copy
+import os
+import re
+import shutil
+from collections import Counter
+
+import pytest
+from workflows import REPOSITORY, snakemake
+
+from chronobold.simulate.options import SimulationOptions
+from chronobold.simulate.write import write_study
+
+pytestmark = pytest.mark.xdist_group("reruns")
+
+CONFIG = {
+    "bids_dir": "study",
+    "derivatives_dir": "study/derivatives/fmriprep",
+    "participants": ["01", "02"],
+    "rois": {"brain": {}},
+    "features": {"method": "anova", "n_voxels": 50},
+    "methods": {"lss": {}, "time_domain": {}},
+}
+AGGREGATION = {"summary", "tables", "report", "all", "stamp"}
+SUMMARY = "results/summary.csv"
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("reruns")
+    write_study(SimulationOptions(n_runs=2, n_trials=16, voxel_mm=16), 0, folder / "study")
+    snakemake(folder, CONFIG)
+    return folder
+
+
+def planned(folder, config, *targets, **options):
+    """The jobs of a dry run, besides aggregation, as (rule, wildcards)."""
+    printed = snakemake(folder, config, *targets, "--dry-run", **options).stdout
+    jobs = re.findall(
+        r"^(?:local)?rule (\w+):\n(?:    (?!wildcards).*\n)*(?:    wildcards: (.*))?", printed, re.M
+    )
+    return [
+        (rule, dict(pair.split("=") for pair in wildcards.split(", ")))
+        for rule, wildcards in jobs
+        if rule not in AGGREGATION
+    ]
+
+
+def rules(jobs):
+    return dict(Counter(rule for rule, _ in jobs))
+
+
+def values(jobs, wildcard):
+    return {wildcards[wildcard] for _, wildcards in jobs}
+
+
+def changed(**sections):
+    config = copy.deepcopy(CONFIG)
+    for name, value in sections.items():
+        config[name] = config.get(name, {}) | value if isinstance(value, dict) else value
+    return config
+
+
+def test_no_change_reruns_nothing(folder):
+    assert "Nothing to be done" in snakemake(folder, CONFIG).stdout
+
+
+@pytest.mark.parametrize(("method", "options"), [("lsa", {}), ("lss", {"cost": 0.1})])
+def test_a_new_or_changed_method_reruns_its_decoding(folder, method, options):
+    jobs = planned(folder, changed(methods={method: options}))
+    assert rules(jobs) == {"decode": 2}
+    assert values(jobs, "method") == {method}
+
+
+def test_a_new_participant_runs_only_their_jobs(folder):
+    jobs = planned(folder, changed(participants=["01", "02", "03"]))
+    assert values(jobs, "unit") == {"sub-03"}
+    assert rules(jobs)["preprocess"] == 2
+
+
+def test_a_new_roi_runs_only_its_jobs(folder):
+    jobs = planned(folder, changed(rois={"back": {"y_mm": [None, -40]}}))
+    assert values(jobs, "roi") == {"back"}
+    assert rules(jobs)["decode"] == 4
+
+
+def test_a_new_high_pass_reruns_preprocessing_and_what_follows(folder):
+    counts = rules(planned(folder, changed(preprocess={"high_pass_s": 100})))
+    assert counts["preprocess"] == counts["decode"] == 4
+    assert not {"ingest_events", "ingest_timing", "folds"} & set(counts)
+
+
+def test_edited_events_rerun_that_subject_and_no_cleaning(folder):
+    events = folder / "study/sub-02/func/sub-02_task-sim_run-1_events.tsv"
+    text, status = events.read_text(), events.stat()
+    events.write_text(text.replace("face", "house", 1))
+    try:
+        jobs = planned(folder, CONFIG)
+    finally:
+        events.write_text(text)
+        os.utime(events, ns=(status.st_atime_ns, status.st_mtime_ns))
+    assert values(jobs, "unit") == {"sub-02"}
+    assert (rules(jobs)["ingest_events"], rules(jobs)["decode"]) == (1, 2)
+    assert not {"preprocess", "ingest_timing", "rois"} & set(rules(jobs))
+
+
+def test_editing_a_decoders_source_reruns_that_decoder(folder, tmp_path):
+    shutil.copytree(REPOSITORY / "src/chronobold", tmp_path / "chronobold")
+    with open(tmp_path / "chronobold/decoders/lss.py", "a") as source:
+        source.write("EDITED = True\n")
+    jobs = planned(folder, CONFIG, env={"PYTHONPATH": str(tmp_path)})
+    assert rules(jobs) == {"decode": 2}
+    assert values(jobs, "method") == {"lss"}
+
+
+def test_changed_settings_are_noticed_on_a_copy_without_snakemakes_records(folder, tmp_path):
+    for name in ("study", "results"):
+        shutil.copytree(folder / name, tmp_path / name)
+    assert planned(tmp_path, CONFIG) == []
+    assert values(planned(tmp_path, changed(methods={"lss": {"cost": 0.1}})), "method") == {"lss"}
+
+
+def test_one_core_gives_the_same_predictions_as_two(folder, tmp_path):
+    shutil.copytree(folder / "study", tmp_path / "study")
+    snakemake(tmp_path, CONFIG, SUMMARY, cores=1)
+    path = "results/predictions.csv"
+    assert (tmp_path / path).read_bytes() == (folder / path).read_bytes()
