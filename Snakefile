@@ -6,14 +6,17 @@ min_version("9.27")
 
 
 include: "workflow/rules/common.smk"
-include: "workflow/rules/stamps.smk"
 include: "workflow/rules/simulate.smk"
 include: "workflow/rules/ingest.smk"
 include: "workflow/rules/preprocess.smk"
 include: "workflow/rules/rois.smk"
 include: "workflow/rules/folds.smk"
 include: "workflow/rules/features.smk"
+include: "workflow/rules/label_shift.smk"
+include: "workflow/rules/windows.smk"
 include: "workflow/rules/decode.smk"
+include: "workflow/rules/inference.smk"
+include: "workflow/rules/models.smk"
 include: "workflow/rules/aggregate.smk"
 include: "workflow/rules/report.smk"
 
@@ -34,6 +37,7 @@ rule participant:
 
 onstart:
     PLAN.save()
+    STAMPS.drop_others()
     for message in PLAN.inventory.warnings:
         logger.warning(f"Warning: {message}")
 

@@ -8,7 +8,6 @@ channels:
 dependencies:
   - python>=3.11
   - annotated-types>=0.6
-  - bidsschematools>=1.0
   - python-isal>=1.6
   - jinja2>=3.1
   - matplotlib-base>=3.9

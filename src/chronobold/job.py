@@ -34,7 +34,7 @@ def job(snakemake: Any) -> Iterator[None]:
             notes[str(message)] = None
             logger.warning("%s", message)
 
-    warnings.showwarning = record  # type: ignore[assignment]
+    warnings.showwarning = record
     warnings.simplefilter("always", DataWarning)
     try:
         try:

@@ -1,4 +1,4 @@
-"""What a change reruns. Each test asks Snakemake about one finished study, and leaves it as it was."""
+"""What a change reruns. Each test asks Snakemake about one finished study."""
 
 import copy
 import os

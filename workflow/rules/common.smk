@@ -3,8 +3,10 @@ import sys
 from dataclasses import asdict
 
 from chronobold.errors import InputError
+from chronobold.plan import inference, label_shift, models, windows
 from chronobold.plan import resources as estimate
 from chronobold.plan import settings as slices
+from chronobold.plan.stamps import Stamps
 from chronobold.plan.study_plan import Plan, selector_name
 
 
@@ -27,6 +29,7 @@ def load_plan():
 ROOT = str(workflow.basedir)
 PLAN = load_plan()
 OUT = PLAN.layout
+STAMPS = Stamps(PLAN, is_dry_run=workflow.output_settings.dryrun)
 ENVIRONMENT = os.path.join(ROOT, "envs", "chronobold.yaml")
 
 
@@ -46,7 +49,7 @@ def settings(stage, wildcard=None):
 
 
 def stamp(stage, wildcard=None):
-    return lambda w: slices.stamp(PLAN, stage, w[wildcard] if wildcard else "all")
+    return lambda w: STAMPS.of(stage, w[wildcard] if wildcard else "all")
 
 
 def memory(kind):
@@ -111,6 +114,8 @@ def prepared_files(w):
         files["chosen"] = OUT.of_selector("chosen.nii.gz", *where)
     if features.method == "pca" or (decoder.uses_kernel and features.keeps_voxels):
         files["kernel"] = OUT.of_selector("kernel.nii", *where)
+    for stage in (label_shift, windows):
+        files |= stage.prepared(PLAN, w.unit, w.roi, w.method)
     return files
 
 
@@ -162,13 +167,21 @@ def all_notes(w):
         *all_rois("rois", "notes.csv"),
         *(path for name in selectors for path in all_rois("features", f"features-{name}_notes.csv")),
         *all_methods("notes.csv"),
+        *(path for stage in OPTIONAL_STAGES for path in stage.notes(PLAN)),
     ]
 
 
 def participant_targets(w):
-    return all_methods("predictions.csv")
+    optional = [path for stage in OPTIONAL_STAGES for path in stage.unit_targets(PLAN)]
+    return all_methods("predictions.csv") + optional
 
 
+def study_targets(w):
+    return [path for stage in OPTIONAL_STAGES for path in stage.study_targets(PLAN)]
+
+
+# The stages that only some configs ask for. Each says which files it then adds.
+OPTIONAL_STAGES = (label_shift, windows, inference, models)
 # Snakemake lowers this to the cores that it was given.
 ALL_THREADS = 8
 HEAVY_METHODS = [method for method, decoder in PLAN.decoders.items() if decoder.is_heavy]

@@ -57,7 +57,7 @@ def _quantile(df: int) -> float:
 
 
 def accuracy_interval(scored: Scored) -> tuple[float, float]:
-    """For the balanced accuracy: Wilson's interval, at the number of trials that the variance implies."""
+    """Wilson's interval for the balanced accuracy, on as many trials as the variance implies."""
     variance, df = _variance(scored, scored.correct)
     if not df:
         return np.nan, np.nan

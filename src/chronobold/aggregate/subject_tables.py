@@ -31,7 +31,7 @@ def confusion(results: Results) -> Iterator[Row]:
 def sensitivity(results: Results) -> Iterator[Row]:
     for key, scored in results.items():
         counts = scored.confusion
-        for index in np.flatnonzero(counts.sum(axis=1)):
+        for index in np.flatnonzero(counts.sum(axis=1)).tolist():
             total, named = counts[index].sum(), counts[:, index].sum()
             yield _about(key) | {
                 "class": scored.classes[index],

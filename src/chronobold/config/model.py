@@ -5,7 +5,10 @@ from typing import Any
 
 from chronobold.features.options import FeatureOptions
 from chronobold.folds.options import CvOptions
+from chronobold.inference.options import InferenceOptions
 from chronobold.ingest.options import DatasetOptions, EventOptions
+from chronobold.label_shift.options import ShiftOptions
+from chronobold.models.options import ModelOptions
 from chronobold.options import Count, Natural, option
 from chronobold.preprocess.options import PreprocessOptions
 from chronobold.rois.options import RoiOptions
@@ -36,9 +39,13 @@ class Config(DatasetOptions):
     rois: dict[str, RoiOptions] = option({"brain": RoiOptions()}, "Regions of interest, by name.")
     features: FeatureOptions = option(FeatureOptions(), "Voxel selection inside each fold.")
     cv: CvOptions = option(CvOptions(), "The folds.")
+    label_shift: ShiftOptions = option(ShiftOptions(), "The search for `shift_s: optimal`.")
     methods: dict[str, MethodOptions] = option(
         {},
         "Methods by the name of their result. Each takes `type` (default: its name), its own "
         f"`features`, and its type's options. Default: {', '.join(DEFAULT_METHODS)}.",
     )
+    permutations: Natural = option(0, "How many relabellings give each score its `p_value`.")
+    inference: InferenceOptions = option(InferenceOptions(), "How the statistics are done.")
+    models: ModelOptions = option(ModelOptions(), "Saved models, and trials without labels.")
     simulation: SimulationOptions = option(SimulationOptions(), "Used without a `bids_dir`.")

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,11 @@ from chronobold.decode.method import Method
 from chronobold.decode.outcome import Outcome
 from chronobold.decoders.base import Decoder, FeatureMap
 from chronobold.features.kernels import read_kernel
+from chronobold.features.options import FeatureOptions
 from chronobold.features.projections import Projection, fold_projection
 from chronobold.folds.split import Fold
 from chronobold.io.nifti import read_masked
-from chronobold.io.results import Row
+from chronobold.io.results import Row, read_csv
 from chronobold.learn.classifiers import softmax
 from chronobold.study import Study
 
@@ -29,6 +30,8 @@ class Prepared:
 
     chosen: str | None = None
     kernel: str | None = None
+    shift: str | None = None  # a table with `fold` and `shift_s`
+    searched: Sequence[str] | None = None  # tables with `fold`, for `Decoder.resume`
 
     @classmethod
     def from_inputs(cls, inputs: Any) -> "Prepared":
@@ -41,6 +44,25 @@ def share_of(folds: Sequence[Fold], part: str | None) -> Sequence[Fold]:
     return folds[number - 1 :: count]
 
 
+def fold_features(
+    study: Study, options: FeatureOptions, prepared: Prepared, fold: Fold
+) -> tuple[Projection, list[Run]]:
+    """All of the study's runs, with the features and the label shift that the fold learnt."""
+    chosen = read_masked(prepared.chosen, study.mask, fold.index)[0] if prepared.chosen else None
+    training = fold.training(study.runs, study.labels)[0]
+    kernel = read_kernel(prepared.kernel, fold.index)
+    projection = fold_projection(options, study.runs, training, chosen, kernel)
+    runs = projection.apply(study.runs)
+    if prepared.shift:
+        (shift_s,) = {float(row["shift_s"]) for row in _rows_of(fold, [prepared.shift])}
+        runs = [replace(run, shift_s=shift_s) for run in runs]
+    return projection, runs
+
+
+def _rows_of(fold: Fold, paths: Sequence[str]) -> list[Row]:
+    return [row for path in paths for row in read_csv(path) if row["fold"] == str(fold.index)]
+
+
 def decode(
     study: Study,
     method: Method,
@@ -49,18 +71,14 @@ def decode(
     folds: Sequence[Fold],
     n_jobs: int = 1,
 ) -> Outcome:
-    chosen = read_masked(prepared.chosen, study.mask) if prepared.chosen else None
     outcome = Outcome()
     for done, fold in enumerate(folds):
         logger.info("Fold %d (%d of %d in this job)", fold.index, done + 1, len(folds))
-        projection = fold_projection(
-            method.features,
-            fold.training(study.runs, study.labels)[0],
-            None if chosen is None else chosen[fold.index],
-            read_kernel(prepared.kernel, fold.index),
-        )
-        runs = projection.apply(study.runs)
-        decoder = method.build(n_jobs).fit(*fold.training(runs, study.labels))
+        projection, runs = fold_features(study, method.features, prepared, fold)
+        decoder = method.build(n_jobs)
+        if prepared.searched:
+            decoder.resume(_rows_of(fold, prepared.searched))
+        decoder.fit(*fold.training(runs, study.labels))
         about = {"roi": roi, "method": method.name, "fold": fold.index}
         _add_maps(outcome, decoder.maps(), projection)
         for name, rows in decoder.tables().items():

@@ -149,6 +149,10 @@ class Decoder(ABC):
         """What to install, if it cannot run here."""
         return None
 
+    def resume(self, searched: Table) -> None:
+        """Before `fit`, take over what earlier jobs found on the same training trials."""
+        raise NotImplementedError(f"{type(self).__name__} has no search to resume.")
+
     def maps(self) -> dict[str, FeatureMap]:
         """What it learnt, as maps by name."""
         return {}

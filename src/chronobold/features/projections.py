@@ -57,7 +57,11 @@ class Subset:
 
 
 def fold_projection(
-    options: FeatureOptions, training: Sequence[Run], chosen: Array | None, kernel: Array | None
+    options: FeatureOptions,
+    runs: Sequence[Run],
+    training: Sequence[Run],
+    chosen: Array | None,
+    kernel: Array | None,
 ) -> Projection:
     """`chosen` (voxels,) comes from the selector, and `kernel` from the kernel job."""
     return Subset(np.ones(training[0].n_features, bool) if chosen is None else chosen > 0, kernel)

@@ -14,7 +14,7 @@ from chronobold.features.options import FeatureOptions
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """`scores` (voxels,), and `chosen` (voxels,): 0 if left out, else 1 or the supervoxel's region."""
+    """Both have shape (voxels,). `chosen` is 0 if left out, else 1 or the supervoxel's region."""
 
     scores: Array
     chosen: Array

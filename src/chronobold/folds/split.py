@@ -61,7 +61,7 @@ def inner_folds(runs: Sequence[Run], n_folds: int = 5, gap_s: float = 16.0) -> l
         return [Fold(k, [~mask for mask in test], test) for k, test in enumerate(tests)]
     trials = runs[0].trials
     stretch = np.argsort(np.argsort(trials.onsets)) * n_folds // len(trials)
-    folds = []
+    folds: list[Fold] = []
     for k in np.unique(stretch):
         test = stretch == k
         start, stop = owned_span(list(trials.onsets[test]), list(trials.ends[test]), gap_s)

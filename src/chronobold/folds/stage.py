@@ -123,9 +123,9 @@ def _design(rows: list[Row]) -> Row:
     duration = duration_predictability([row["duration"] for row in rows], labels)
     if order.is_clear:
         _warn(
-            f"The order of trials is predictable: the previous trial's class gives {order.accuracy:.0%} "
-            f"(chance {order.chance:.0%}). Methods can then score on a neighbour's response. "
-            "If these are blocks, set `events.merge_gap_s`."
+            f"The order of trials is predictable: the previous trial's class gives "
+            f"{order.accuracy:.0%} (chance {order.chance:.0%}). Methods can then score on a "
+            "neighbour's response. If these are blocks, set `events.merge_gap_s`."
         )
     if duration.is_clear:
         _warn(

@@ -1,6 +1,7 @@
 """Reading users' images quickly, and writing images on the data's grid."""
 
 import io
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +15,7 @@ from chronobold.errors import InputError
 from chronobold.io.files import PathLike, atomic
 
 _MAX_VOXELS = 2**28  # a 0.4 mm head; a header that claims more is damaged
-_UNREADABLE = (
+_UNREADABLE: tuple[type[Exception], ...] = (
     OSError,
     EOFError,
     ValueError,
@@ -122,10 +123,11 @@ def write_masked(
     write_image(path, volumes.T.reshape((*mask.shape, len(values)), order="F"), affine, tr_s)
 
 
-def read_masked(path: PathLike, mask: Array) -> Array:
-    """Undo `write_masked`: shape (volumes, voxels)."""
-    places = storage_order(mask)
-    return np.array([volume.ravel(order="F")[places] for volume in iter_volumes(path)])
+def read_masked(path: PathLike, mask: Array, only: int | None = None) -> Array:
+    """Undo `write_masked`: shape (volumes, voxels), or (1, voxels) for `only` one volume."""
+    places, volumes = storage_order(mask), iter_volumes(path)
+    wanted = volumes if only is None else itertools.islice(volumes, only, only + 1)
+    return np.array([volume.ravel(order="F")[places] for volume in wanted])
 
 
 def storage_order(mask: Array) -> Array:

@@ -55,7 +55,7 @@ class Embedding:
         return np.column_stack([inside, np.sqrt(np.maximum(squared, 0))]) / self._scale
 
     def feature_weights(self, weights: Array) -> tuple[Array, Array]:
-        """`weights` (columns, outputs) as weights on the raw features, with the offset they need."""
+        """`weights` (columns, outputs) as weights on the raw features, and their offset."""
         if self.is_explicit:
             return weights / self._scale, -self._mean @ weights / self._scale
         dual = self._to_axes @ weights[:-1] / self._scale

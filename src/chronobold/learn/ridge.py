@@ -34,7 +34,7 @@ class RidgePath:
         self.penalties = (float(self._values.mean()) or 1.0) * _RELATIVE_PENALTIES
 
     def solve(self, targets: Array, penalty: float) -> Array:
-        """Dual coefficients (samples, targets), or in the primal form weights (features, targets)."""
+        """Dual coefficients (samples, targets), or primal weights (features, targets)."""
         loadings = (self._vectors if self.is_dual else self._rotated).T @ targets
         return self._vectors @ (loadings / (self._values + penalty)[:, None])
 
@@ -52,7 +52,7 @@ class RidgePath:
         return predictions
 
     def _left_out_residuals(self, targets: Array, penalty: float) -> Iterator[tuple[Array, Array]]:
-        # With H the hat matrix, a group's left-out residual is (I - H_gg)⁻¹ times its in-sample one.
+        # With H the hat matrix, a group's left-out residual is (I - H_gg)⁻¹ times its own.
         residuals = targets - self.fitted(targets, penalty)
         for rows in self._groups:
             if self.is_dual:

@@ -82,7 +82,7 @@ def scan_sums(runs: Sequence[Run], coefficients: Sequence[Array]) -> Array:
 
 
 def course_patterns(runs: Sequence[Run], courses: Sequence[Array]) -> Array:
-    """Each feature's regression on each predicted course (Haufe et al. 2014): (features, courses)."""
+    """Each feature's regression on each course (Haufe et al. 2014): (features, courses)."""
     stacked = stack_scans(runs, courses)
     stacked = stacked - stacked.mean(axis=0)
     energy = np.maximum((stacked**2).sum(axis=0), np.finfo(float).tiny)

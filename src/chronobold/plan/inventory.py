@@ -40,7 +40,7 @@ class Inventory:
 
     @classmethod
     def load(cls, folder: str) -> "Inventory":
-        """A subject's runs are read when first asked for: a job's cost must not grow with the study."""
+        """A subject's runs are read on demand: a job's cost must not grow with the study."""
         return cls(**read_json(os.path.join(folder, "study.json")), _folder=folder)
 
 

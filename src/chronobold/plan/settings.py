@@ -1,9 +1,4 @@
-"""Each stage's own slice of the config, with a fingerprint of the code that it runs.
-
-Snakemake reruns a job when its params change, but remembers them in the working directory. Run
-from elsewhere, or on a copy of the results, it would call stale files up to date. So each job also
-reads a stamp in the output folder whose name holds a digest of its settings.
-"""
+"""Each stage's own slice of the config, with a fingerprint of the code that it runs."""
 
 from collections.abc import Callable
 from dataclasses import asdict, fields
@@ -13,11 +8,10 @@ from typing import Any
 
 from chronobold.config.load import full_settings
 from chronobold.decoders.registry import METHODS, module_of
+from chronobold.plan import inference, label_shift, models, windows
 from chronobold.plan.fingerprint import fingerprint
-from chronobold.plan.study_plan import Plan, digest
+from chronobold.plan.study_plan import Plan, Slice, digest
 from chronobold.preprocess.options import CensorOptions
-
-Slice = tuple[dict[str, Any], list[str]]  # the settings, and the modules that the job calls
 
 
 def _simulate(plan: Plan, _: str) -> Slice:
@@ -79,6 +73,8 @@ def _study(plan: Plan) -> dict[str, Any]:
 def _aggregate(plan: Plan, _: str) -> Slice:
     settings = _study(plan) | {
         "scheme": plan.config.cv.scheme,
+        "permutations": plan.config.permutations,
+        "inference": asdict(plan.config.inference),
         "seed": plan.config.seed,
         "simulated": plan.inventory.simulated,
         "excluded": plan.inventory.excluded,
@@ -107,6 +103,10 @@ _STAGES: dict[str, Callable[[Plan, str], Slice]] = {
     "decode": _decode,
     "aggregate": _aggregate,
     "report": _report,
+    **label_shift.STAGES,
+    **windows.STAGES,
+    **inference.STAGES,
+    **models.STAGES,
 }
 
 
@@ -115,9 +115,3 @@ def settings(plan: Plan, stage: str, name: str = "all") -> dict[str, Any]:
     """`name` is the slug of an ROI, selector or method, for the stages that have several."""
     values, modules = _STAGES[stage](plan, name)
     return values | {"code": fingerprint(*modules)}
-
-
-@cache
-def stamp(plan: Plan, stage: str, name: str = "all") -> str:
-    slot = f"{stage}-{name}"
-    return plan.layout.top(f".chronobold/stamps/{slot}/{digest(settings(plan, stage, name))}")

@@ -24,6 +24,9 @@ from chronobold.simulate.layout import derivatives_dir
 
 _MAX_PARTS = 50
 
+#: A stage's own settings, and the modules that its job calls.
+Slice = tuple[dict[str, Any], list[str]]
+
 
 def digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:12]

@@ -19,10 +19,15 @@ from chronobold.report.sections import (
     confusions,
     courses,
     headline,
+    inference,
+    label_shift,
     maps,
     methods_text,
+    networks,
     quality,
+    response,
     warnings,
+    windows,
 )
 from chronobold.report.style import GREY, RC
 
@@ -30,10 +35,15 @@ from chronobold.report.style import GREY, RC
 SECTIONS = (
     headline.section,
     warnings.section,
+    inference.section,
     comparisons.section,
     confusions.section,
     courses.section,
     calibration.section,
+    response.section,
+    label_shift.section,
+    windows.section,
+    networks.section,
     maps.section,
     quality.section,
     methods_text.section,
@@ -80,10 +90,8 @@ def _drawn(block: Block, folder: Path, simulated: bool) -> dict[str, Any]:
         content["blocks"] = [_drawn(inner, folder, simulated) for inner in block.blocks]
     if isinstance(block, Picture):
         if simulated:  # the figure may travel without the report
-            block.figure.text(
-                0.995, 0.005, "simulated data", ha="right", va="bottom", size=7, color=GREY
-            )
+            block.figure.text(1, 0, "simulated data", ha="right", va="top", size=7, color=GREY)
         path = folder / f"{block.name}.png"
-        block.figure.savefig(path)
+        block.figure.savefig(path, bbox_inches="tight", pad_inches=0.04)
         content["png"] = base64.b64encode(path.read_bytes()).decode()
     return content

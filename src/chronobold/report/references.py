@@ -6,6 +6,27 @@ REFERENCES = {
         "Loula J, Varoquaux G, Thirion B (2017). Decoding fMRI activity in the time domain "
         "improves classification performance. NeuroImage. doi:10.1016/j.neuroimage.2017.08.018",
     ),
+    "chu2011": (
+        "Chu et al., 2011",
+        "Chu C, Mourão-Miranda J, Chiu Y-C, Kriegeskorte N, Tan G, Ashburner J (2011). Utilizing "
+        "temporal information in fMRI decoding: classifier using kernel regression methods. "
+        "NeuroImage 58, 560–571. doi:10.1016/j.neuroimage.2011.06.053",
+    ),
+    "chang": (
+        "Chang, n.d.",
+        "Chang C. Decoding cognitive states from fMRI timeseries. CS229 final project report, "
+        "Stanford University.",
+    ),
+    "choupan": (
+        "Choupan et al., preprint",
+        "Choupan J, Gal Y, Douglas PK, Cohen MS, Reutens DC, Yang Z. Spatiotemporal feature "
+        "selection improves prediction accuracy of multi-voxel pattern classification. Preprint.",
+    ),
+    "terborg2021": (
+        "Terborg, 2021",
+        "Terborg H (2021). Processing fast event-related fMRI data for artificial neural network "
+        "applications. Bachelor's thesis, University of Osnabrück.",
+    ),
     "mumford2012": (
         "Mumford et al., 2012",
         "Mumford JA, Turner BO, Ashby FG, Poldrack RA (2012). Deconvolving BOLD activation in "

@@ -25,4 +25,4 @@ def rest_scans(frame_times: Array, events: Events, rest: Events, lag_s: float) -
     tr_s = float(frame_times[1] - frame_times[0])
     ends = np.maximum(span_ends(events, rest, tr_s), events.ends)
     times = frame_times[:, None] - lag_s
-    return ~((times + tr_s > events.onsets) & (times < ends)).any(axis=1)
+    return ~np.asarray(((times + tr_s > events.onsets) & (times < ends)).any(axis=1))

@@ -30,8 +30,11 @@ def _diagram(results: Results, roi: str) -> b.Picture:
         )
         tint = colour(results.methods.index(method))
         each.plot([0, 1], [0, 1], color=GREY, ls="--", lw=1)
-        each.plot(x, y, color=tint, lw=1)
-        each.scatter(x, y, 5 + 200 * weight / weight.sum(), color=tint, clip_on=False)
+        share = weight / weight.sum()
+        shown = share >= 0.01
+        each.plot(x[shown], y[shown], color=tint, lw=1)
+        each.scatter(x[shown], y[shown], 5 + 200 * share[shown], color=tint, clip_on=False)
+        each.set_xticks([0, 0.5, 1])
         loss = results.table("summary", roi=roi, method=method)["log_loss"].mean()
         error = ((x - y).abs() * weight).sum() / weight.sum()
         each.text(0.03, 0.98, f"log loss {loss:.2f}\nerror {error:.2f}", va="top", size=8)
@@ -40,8 +43,8 @@ def _diagram(results: Results, roi: str) -> b.Picture:
         percent_axis(each.yaxis)
     axes[0].set_ylabel("Accuracy")
     caption = (
-        f"Reliability{results.in_roi(roi)}, with subjects pooled and classes weighed equally. Below "
-        "the diagonal a method is too sure of itself; the error is its mean distance from it. "
-        "A dot's area shows its share of the trials."
+        f"Reliability{results.in_roi(roi)}, with subjects pooled and classes weighed equally. "
+        "Below the diagonal a method is too sure of itself; the error is its mean distance from "
+        "it. A dot's area shows its share of the trials; shares under 1% are not drawn."
     )
     return b.Picture(f"reliability_roi-{slug(roi)}", figure, caption)

@@ -57,9 +57,9 @@ def _picture(results: Results, roi: str, method: str, courses: Any) -> b.Picture
     figure.legend(handles, labels, loc="outside upper center", ncols=3)
     session = f", session {where['session']}" if where["session"] else ""
     caption = (
-        f"{method}{results.in_roi(roi)}, on subject {where['subject']}{session}, run {where['run']}, "
-        "which the model had not seen. Each class's course should rise some 5 s after its own "
-        "trials. Below: the probability of the class that was predicted."
+        f"{method}{results.in_roi(roi)}, on subject {where['subject']}{session}, run "
+        f"{where['run']}, from scans that the model had not seen. Each class's course should rise "
+        "some 5 s after its own trials. Below: the probability of the class that was predicted."
     )
     return b.Picture(f"courses_roi-{slug(roi)}_method-{slug(method)}", figure, caption)
 

@@ -84,7 +84,8 @@ def _cleaning(options: dict[str, Any]) -> str:
             "censor_std_dvars": "those with a standardised DVARS above {:g}",
         }
     )
-    removed = ["the mean"] + phrases(
+    removed = ["the mean"]
+    removed += phrases(
         {
             "detrend": "a linear trend",
             "high_pass_s": "cosines with periods above {:g} s",

@@ -1,0 +1,1 @@
+"""Speed, memory, accuracy and error rates. `python -m benchmarks --help` lists them."""

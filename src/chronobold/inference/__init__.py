@@ -1,0 +1,1 @@
+"""Permutation tests, and the prevalence of an effect."""

@@ -1,0 +1,8 @@
+"""Response delay."""
+
+from chronobold.report import blocks as b
+from chronobold.report.results import Results
+
+
+def section(results: Results) -> b.Section:
+    return b.Section("Response delay", [])

@@ -1,0 +1,8 @@
+"""Time windows."""
+
+from chronobold.report import blocks as b
+from chronobold.report.results import Results
+
+
+def section(results: Results) -> b.Section:
+    return b.Section("Time windows", [])
