@@ -3,7 +3,7 @@ import sys
 from dataclasses import asdict
 
 from chronobold.errors import InputError
-from chronobold.plan import inference, label_shift, models, windows
+from chronobold.plan import glm, inference, label_shift, learning_curve, models, windows
 from chronobold.plan import resources as estimate
 from chronobold.plan import settings as slices
 from chronobold.plan.stamps import Stamps
@@ -167,21 +167,21 @@ def all_notes(w):
         *all_rois("rois", "notes.csv"),
         *(path for name in selectors for path in all_rois("features", f"features-{name}_notes.csv")),
         *all_methods("notes.csv"),
-        *(path for stage in OPTIONAL_STAGES for path in stage.notes(PLAN)),
+        *(path for stage in SIDE_STAGES for path in stage.notes(PLAN)),
     ]
 
 
 def participant_targets(w):
-    optional = [path for stage in OPTIONAL_STAGES for path in stage.unit_targets(PLAN)]
-    return all_methods("predictions.csv") + optional
+    beside = [path for stage in SIDE_STAGES for path in stage.unit_targets(PLAN)]
+    return all_methods("predictions.csv") + beside
 
 
 def study_targets(w):
-    return [path for stage in OPTIONAL_STAGES for path in stage.study_targets(PLAN)]
+    return [path for stage in SIDE_STAGES for path in stage.study_targets(PLAN)]
 
 
-# The stages that only some configs ask for. Each says which files it then adds.
-OPTIONAL_STAGES = (label_shift, windows, inference, models)
+# The stages beside decoding. Each says which files it adds for this config.
+SIDE_STAGES = (label_shift, windows, inference, models, learning_curve, glm)
 # Snakemake lowers this to the cores that it was given.
 ALL_THREADS = 8
 HEAVY_METHODS = [method for method, decoder in PLAN.decoders.items() if decoder.is_heavy]

@@ -8,6 +8,7 @@ from chronobold.folds.options import CvOptions
 from chronobold.inference.options import InferenceOptions
 from chronobold.ingest.options import DatasetOptions, EventOptions
 from chronobold.label_shift.options import ShiftOptions
+from chronobold.learning_curve.options import CurveOptions
 from chronobold.models.options import ModelOptions
 from chronobold.options import Count, Natural, option
 from chronobold.preprocess.options import PreprocessOptions
@@ -45,6 +46,7 @@ class Config(DatasetOptions):
         "Methods by the name of their result. Each takes `type` (default: its name), its own "
         f"`features`, and its type's options. Default: {', '.join(DEFAULT_METHODS)}.",
     )
+    learning_curve: CurveOptions = option(CurveOptions(), "Accuracy against training data.")
     permutations: Natural = option(0, "How many relabellings give each score its `p_value`.")
     inference: InferenceOptions = option(InferenceOptions(), "How the statistics are done.")
     models: ModelOptions = option(ModelOptions(), "Saved models, and trials without labels.")

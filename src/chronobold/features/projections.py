@@ -8,7 +8,9 @@ import numpy as np
 
 from chronobold.arrays import Array
 from chronobold.data import Run, share_kernel
+from chronobold.features.components import Components
 from chronobold.features.options import FeatureOptions
+from chronobold.features.supervoxels import Supervoxels
 from chronobold.io.matrices import StoredMatrix
 
 _IN_MEMORY_VALUES = 2**27  # 512 MB; more than that stays on disk
@@ -63,5 +65,14 @@ def fold_projection(
     chosen: Array | None,
     kernel: Array | None,
 ) -> Projection:
-    """`chosen` (voxels,) comes from the selector, and `kernel` from the kernel job."""
+    """For the study's `runs`, of which `training` is the fold's side.
+
+    `chosen` (voxels,) comes from the selector, and `kernel` from the kernel job.
+    """
+    if options.method == "pca":
+        if kernel is not None and runs[0].kernel is not None:
+            runs[0].kernel.adopt(kernel)
+        return Components.fit(training, options.n_components)
+    if options.method == "supervoxel" and chosen is not None:
+        return Supervoxels(chosen)
     return Subset(np.ones(training[0].n_features, bool) if chosen is None else chosen > 0, kernel)

@@ -15,7 +15,7 @@ from chronobold.errors import InputError
 from chronobold.io.files import PathLike, atomic
 
 _MAX_VOXELS = 2**28  # a 0.4 mm head; a header that claims more is damaged
-_UNREADABLE: tuple[type[Exception], ...] = (
+_UNREADABLE: tuple[Any, ...] = (
     OSError,
     EOFError,
     ValueError,

@@ -56,3 +56,10 @@ def read_csv(path: PathLike) -> list[dict[str, str]]:
         reader = csv.reader(stream)
         names = [unescape(name) for name in next(reader, [])]
         return [dict(zip(names, map(unescape, row), strict=True)) for row in reader]
+
+
+def join_csv(paths: Sequence[PathLike], joined: PathLike) -> None:
+    """Put result tables that have the same columns one below the other."""
+    with open(paths[0], encoding="utf-8", newline="") as stream:
+        columns = next(csv.reader(stream), [])
+    write_csv(joined, (row for path in paths for row in read_csv(path)), columns)

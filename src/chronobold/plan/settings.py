@@ -7,8 +7,7 @@ from importlib.resources import files
 from typing import Any
 
 from chronobold.config.load import full_settings
-from chronobold.decoders.registry import METHODS, module_of
-from chronobold.plan import inference, label_shift, models, windows
+from chronobold.plan import glm, inference, label_shift, learning_curve, models, windows
 from chronobold.plan.fingerprint import fingerprint
 from chronobold.plan.study_plan import Plan, Slice, digest
 from chronobold.preprocess.options import CensorOptions
@@ -54,16 +53,8 @@ def _kernel(plan: Plan, _: str) -> Slice:
 
 
 def _decode(plan: Plan, method: str) -> Slice:
-    name = plan.methods[method]
-    options = plan.config.methods[name]
-    settings = {
-        "name": name,
-        "decoder": METHODS[options.type],
-        "params": options.params,
-        "features": asdict(options.features),
-        "seed": plan.config.seed,
-    }
-    return settings, ["chronobold.decode.stage", module_of(options.type)]
+    settings, modules = plan.method_slice(method)
+    return settings, ["chronobold.decode.stage", *modules]
 
 
 def _study(plan: Plan) -> dict[str, Any]:
@@ -107,6 +98,8 @@ _STAGES: dict[str, Callable[[Plan, str], Slice]] = {
     **windows.STAGES,
     **inference.STAGES,
     **models.STAGES,
+    **learning_curve.STAGES,
+    **glm.STAGES,
 }
 
 

@@ -1,6 +1,7 @@
 """The plan that the rules consult: units, runs, ROIs, selectors and methods."""
 
 import hashlib
+import itertools
 import json
 import math
 import os
@@ -12,7 +13,7 @@ from typing import Any
 from chronobold.config.load import load_config
 from chronobold.config.model import Config
 from chronobold.decoders.base import Decoder
-from chronobold.decoders.registry import decoder_class
+from chronobold.decoders.registry import METHODS, decoder_class, module_of
 from chronobold.features.options import FeatureOptions
 from chronobold.folds.schemes import RunKey, count_units
 from chronobold.ingest.sources import RunSource
@@ -123,6 +124,24 @@ class Plan:
 
     def features(self, method: str) -> FeatureOptions:
         return self.config.methods[self.methods[method]].features
+
+    def method_slice(self, method: str) -> Slice:
+        """What `Method.from_settings` takes, and the decoder's module."""
+        name = self.methods[method]
+        options = self.config.methods[name]
+        settings = {
+            "name": name,
+            "decoder": METHODS[options.type],
+            "params": options.params,
+            "features": asdict(options.features),
+            "seed": self.config.seed,
+        }
+        return settings, [module_of(options.type)]
+
+    def method_files(self, stage: str, suffix: str) -> list[str]:
+        """One of a stage's files, for every unit, ROI and method."""
+        everything = itertools.product(self.units, self.rois, self.methods)
+        return [self.layout.of_method(suffix, *each, stage) for each in everything]
 
     def n_folds(self, unit: str) -> int:
         """An upper bound: trials and runs may yet turn out to have no usable scans."""

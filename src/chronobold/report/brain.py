@@ -27,7 +27,12 @@ def _informative_slices(strength: Array, available: Array) -> list[int]:
 
 
 def slice_figure(
-    maps: Mapping[str, Array], grid: Grid, mean_image: str, label: str, own_scales: bool = False
+    maps: Mapping[str, Array],
+    grid: Grid,
+    mean_image: str,
+    label: str,
+    own_scales: bool = False,
+    shown_above: float = _SHOWN_ABOVE,
 ) -> Figure:
     """A row of slices for each map (x, y, z), on one colour scale unless `own_scales`."""
     mean = _upright(*read_volume(mean_image))
@@ -35,7 +40,7 @@ def slice_figure(
     values = np.array([np.asarray(_upright(volume, grid).dataobj) for volume in maps.values()])
     peaks = np.abs(values).max(axis=(1, 2, 3) if own_scales else None, keepdims=True)
     values = values / np.where(peaks > 0, peaks, 1)
-    used = np.abs(values).max(axis=0) > 0
+    used = np.abs(values).max(axis=0) > shown_above
     # Axial, unless the data are a thin slab in another plane.
     axis = 2 if min(background.shape) > 2 else int(np.argmin(background.shape))
     others = tuple(each for each in range(3) if each != axis)
@@ -64,7 +69,7 @@ def slice_figure(
     for each, name, volume in zip(axes, maps, values, strict=False):
         margin = high - low or 1
         each.imshow(under, cmap="gray", vmin=low - 1.5 * margin, vmax=high + 0.4 * margin, **shared)
-        over = np.ma.masked_inside(strip(volume), -_SHOWN_ABOVE, _SHOWN_ABOVE)
+        over = np.ma.masked_inside(strip(volume), -shown_above, shown_above)
         image = each.imshow(over, cmap="RdBu_r", vmin=-1, vmax=1, **shared)
         if few:
             each.set_title(short(name))

@@ -29,11 +29,17 @@ class ScanKernel:
     def __init__(self, series: Sequence[Any], matrix: Array | None = None) -> None:
         self._series = series
         self._edges = np.cumsum([0] + [each.shape[0] for each in series])
-        if matrix is not None and matrix.shape != (self._edges[-1],) * 2:
-            raise ValueError("The kernel does not have one row and column for each scan.")
-        self._matrix = matrix
+        self._matrix: Array | None = None
         self._blocks: dict[tuple[int, int], Array] = {}
         self._memo: dict[Hashable, Any] = {}
+        if matrix is not None:
+            self.adopt(matrix)
+
+    def adopt(self, matrix: Array) -> None:
+        """Take over the whole kernel (all scans, all scans), computed elsewhere."""
+        if matrix.shape != (self._edges[-1],) * 2:
+            raise ValueError("The kernel does not have one row and column for each scan.")
+        self._matrix = matrix
 
     @property
     def is_complete(self) -> bool:

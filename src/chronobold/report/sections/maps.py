@@ -1,6 +1,6 @@
 """Where in the brain each linear method looks."""
 
-from chronobold.arrays import Array
+from chronobold.glm.overlap import strongest_volumes
 from chronobold.layout import slug
 from chronobold.report import blocks as b
 from chronobold.report.brain import slice_figure
@@ -33,23 +33,13 @@ def section(results: Results) -> b.Section:
     return b.Section("Maps", blocks)
 
 
-def _strongest_lags(volumes: dict[str, Array], classes: list[str]) -> dict[str, Array]:
-    """One volume for each class: of a map by lag, the lag with the most energy."""
-    chosen = {}
-    for name in classes[:_MAX_ROWS]:
-        own = [name] if name in volumes else [v for v in volumes if v.rpartition(" at ")[0] == name]
-        if own:
-            best = max(own, key=lambda each: float((volumes[each] ** 2).sum()))
-            chosen[best] = volumes[best]
-    return chosen
-
-
 def _picture(results: Results, roi: str, method: str, kind: str) -> b.Picture | None:
     unit = results.units[0]
     found = results.map(unit, roi, method, kind)
-    volumes = _strongest_lags(found[0], results.classes) if found else {}
-    if not found or not volumes:
+    names = strongest_volumes(found[0], results.classes[:_MAX_ROWS]) if found else {}
+    if not found or not names:
         return None
+    volumes = {name: found[0][name] for name in names.values()}
     figure = slice_figure(volumes, found[1], results.mean_images[unit], f"{kind} / peak")
     some = f" The first {_MAX_ROWS} classes are shown." if len(results.classes) > _MAX_ROWS else ""
     caption = f"The {kind} of {method}{results.in_roi(roi)}. {_MEANINGS[kind]}{some}"

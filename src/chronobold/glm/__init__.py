@@ -1,0 +1,1 @@
+"""The univariate GLM, beside the decoders' weights."""

@@ -1,0 +1,1 @@
+"""Accuracy against the amount of training data."""

@@ -1,0 +1,22 @@
+"""What the GLM and its overlap with the weights add to a study's plan."""
+
+from collections.abc import Callable
+
+from chronobold.plan.study_plan import Plan, Slice
+
+STAGES: dict[str, Callable[[Plan, str], Slice]] = {
+    "glm": lambda *_: ({}, ["chronobold.glm.stage"]),
+    "overlap": lambda *_: ({}, ["chronobold.glm.overlap"]),
+}
+
+
+def unit_targets(plan: Plan) -> list[str]:
+    return plan.method_files("glm", "overlap.csv")
+
+
+def study_targets(plan: Plan) -> list[str]:
+    return [plan.layout.top("overlap.csv")]
+
+
+def notes(plan: Plan) -> list[str]:
+    return []

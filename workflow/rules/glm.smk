@@ -1,0 +1,61 @@
+rule glm:
+    input:
+        stamp("glm"),
+        unpack(study_files),
+    output:
+        image=OUT.of_roi("glm", "stat-t_statmap.nii.gz"),
+        sidecar=OUT.of_roi("glm", "stat-t_statmap.json"),
+    log:
+        OUT.log("glm", "{unit}", "{roi}"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory("run"),
+        runtime=minutes("unit"),
+    params:
+        settings=settings("glm"),
+        runs=run_keys,
+    script:
+        "../scripts/glm.py"
+
+
+rule overlap:
+    localrule: True
+    input:
+        stamp("overlap"),
+        details=OUT.of_method("details"),
+        roi=rules.rois.output.mask,
+        image=rules.glm.output.image,
+        sidecar=rules.glm.output.sidecar,
+    output:
+        table=OUT.of_method("overlap.csv", stage="glm"),
+        details=directory(OUT.of_method("details", stage="glm")),
+    log:
+        OUT.log("overlap", "{unit}", "{roi}", "{method}"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory("run"),
+        runtime=minutes("run"),
+    params:
+        about=lambda w: {"unit": w.unit, "roi": PLAN.rois[w.roi], "method": PLAN.methods[w.method]},
+    script:
+        "../scripts/overlap.py"
+
+
+rule overlap_table:
+    localrule: True
+    input:
+        stamp("aggregate"),
+        tables=lambda w: PLAN.method_files("glm", "overlap.csv"),
+    output:
+        table=OUT.top("overlap.csv"),
+    log:
+        OUT.log("overlap_table"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory("light"),
+        runtime=minutes("light"),
+    script:
+        "../scripts/join_tables.py"
