@@ -14,6 +14,8 @@ HAXBY = {
     "lss": ({}, 0.60),
     "lsa": ({}, 0.58),
     "spatiotemporal": ({}, 0.36),
+    "mckr": ({}, 0.66),
+    "average": ({"classifier": "svm"}, 0.64),
 }
 
 
@@ -60,3 +62,21 @@ def test_raw_bids_with_computed_masks_and_a_one_voxel_roi(real_data, tmp_path):
     rows = read_csv(tmp_path / "results/summary.csv")
     assert [(row["roi"], row["n_trials"]) for row in rows[::2]] == [("brain", "48"), ("vt", "48")]
     assert read_csv(tmp_path / "results/sub-1/rois/sub-1_roi-vt_dseg.csv")[0]["n_voxels"] == "1"
+
+
+def test_a_single_run_is_decoded_in_stretches_which_are_suggested(real_data, tmp_path):
+    audio = ["calculaudio", "clicDaudio", "clicGaudio", "phraseaudio"]
+    visual = ["calculvideo", "clicDvideo", "clicGvideo", "phrasevideo", "damier_H", "damier_V"]
+    config = {
+        "bids_dir": real_data / "localizer",
+        "events": {"classes": {"audio": audio, "visual": visual}},
+        "methods": ["lss", "average", "time_domain"],
+    }
+    assert "scheme: block" in snakemake(tmp_path, config, check=False).stdout
+    config["cv"] = {"scheme": "block", "n_blocks": 5, "gap_s": 16}
+    snakemake(tmp_path, config, "results/summary.csv")
+    scores = accuracies(tmp_path)
+    assert min(scores["lss"], scores["average"]) >= 0.75 and "time_domain" in scores
+    # The run ends before the response to the last of the 80 trials, an auditory one.
+    assert accuracies(tmp_path, "chance")["lss"] == pytest.approx(50 / 79)
+    assert accuracies(tmp_path, "balanced_chance")["lss"] == 0.5

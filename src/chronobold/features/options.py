@@ -24,11 +24,6 @@ class FeatureOptions:
     p_threshold: Fraction = option(
         0.01, "`supervoxel`: a voxel is active if the classes differ there at this level."
     )
-    by_class: bool = option(
-        False,
-        "`supervoxel`: divide each region's active voxels by the class that they prefer, so that "
-        "opposite effects do not cancel.",
-    )
 
     def __post_init__(self) -> None:
         if self.n_voxels and self.fraction:

@@ -39,8 +39,7 @@ def select(
     anova = one_way_anova(map(estimates.of, runs), labels)
     if options.method == "anova":
         return _highest(anova.f, options)
-    preferred = anova.means.argmax(axis=0) if options.by_class else None
-    regions = runs[0].space.regions
+    regions, preferred = runs[0].space.regions, anova.means.argmax(axis=0)
     groups = group_active_voxels(anova.p_values(), options.p_threshold, regions, preferred)
     return Selection(anova.f, groups)
 

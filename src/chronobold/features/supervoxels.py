@@ -12,11 +12,13 @@ from chronobold.errors import DataWarning
 
 
 def group_active_voxels(
-    p_values: Array, threshold: float, regions: Array | None, preferred: Array | None = None
+    p_values: Array, threshold: float, regions: Array | None, preferred: Array
 ) -> Array:
     """Each voxel's supervoxel, counted from 1, or 0. All arrays have shape (voxels,).
 
-    With `preferred`, a region's voxels are divided by the class that each responds to most.
+    Chang pools the voxels that respond more to the task than to its control. No class is the
+    control here, and opposite effects would cancel, so a region has a supervoxel for each class
+    that its voxels respond to most (`preferred`).
     """
     if regions is None or (regions < 0).all():
         raise ValueError("Supervoxels need runs whose Space has regions.")
@@ -29,7 +31,7 @@ def group_active_voxels(
             stacklevel=2,
         )
         active[np.where(regions >= 0, p_values, np.inf).argmin()] = True
-    groups = regions if preferred is None else regions * (preferred.max() + 1) + preferred
+    groups = regions * (preferred.max() + 1) + preferred
     return np.where(active, groups + 1, 0).astype(np.int32)
 
 

@@ -5,21 +5,24 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
-_CLEAR_Z = 3.0
+_CLEAR_Z = 3.5
 _CLEAR_GAIN = 0.1
 
 
 @dataclass(frozen=True)
 class Predictability:
-    """The balanced accuracy of guessing the class from a cue, with its chance level."""
+    """The balanced accuracy of guessing the class from a cue, with its chance level.
+
+    `z` is the evidence that cue and class are related at all, as a standard score.
+    """
 
     accuracy: float
     chance: float
-    standard_error: float
+    z: float
 
     @property
     def is_clear(self) -> bool:
-        return self.accuracy - self.chance > max(_CLEAR_GAIN, _CLEAR_Z * self.standard_error)
+        return self.accuracy - self.chance > _CLEAR_GAIN and self.z > _CLEAR_Z
 
 
 def predictability(cues: Sequence[Hashable], labels: Sequence[str]) -> Predictability:
@@ -39,9 +42,17 @@ def predictability(cues: Sequence[Hashable], labels: Sequence[str]) -> Predictab
             }
             best = [other for other, rate in rates.items() if rate == max(rates.values())]
             accuracy += (label in best) / len(best) * count / totals[label] / len(totals)
-    chance = 1 / len(totals)
-    variance = sum(chance * (1 - chance) / total for total in totals.values()) * chance**2
-    return Predictability(accuracy, chance, math.sqrt(variance))
+    return Predictability(accuracy, 1 / len(totals), _association(list(table.values()), totals))
+
+
+def _association(table: Sequence[Counter[str]], totals: Counter[str]) -> float:
+    """Pearson's χ² of the table, made a standard score by Wilson and Hilferty's cube root."""
+    df = (len(table) - 1) * (len(totals) - 1)
+    if not df:
+        return 0.0
+    ratios = (n**2 / (row.total() * totals[label]) for row in table for label, n in row.items())
+    chi_square = max(totals.total() * (sum(ratios) - 1), 0)
+    return (math.cbrt(chi_square / df) - 1 + 2 / (9 * df)) / math.sqrt(2 / (9 * df))
 
 
 def order_predictability(runs: Sequence[Sequence[str]]) -> Predictability:

@@ -56,7 +56,9 @@ def write_overlap(
         chosen = strongest_volumes(weights, glm["Volumes"])
         kept = np.array([discriminating_volume(weights[each]) for each in chosen.values()])
         for name, each in zip(chosen, kept, strict=True):
-            rows.append(about | {"class": name} | overlap(each != 0, abs(t[name]) > glm["Threshold"]))
+            rows.append(
+                about | {"class": name} | overlap(each != 0, abs(t[name]) > glm["Threshold"])
+            )
         write_masked(detail_file(folder, "discriminating.nii.gz"), kept, mask, grid.affine)
         description = {"Volumes": list(chosen), "FromWeights": list(chosen.values())}
         write_json(detail_file(folder, "discriminating.json"), description)

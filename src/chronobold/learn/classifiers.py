@@ -82,14 +82,16 @@ class _Forest:
     def __init__(self, samples: Array, codes: Array, n_trees: int, seed: int, n_jobs: int) -> None:
         from sklearn.ensemble import RandomForestClassifier
 
-        self._model = RandomForestClassifier(
-            n_trees, class_weight="balanced", random_state=seed, n_jobs=n_jobs
-        ).fit(samples, codes)
+        self._model = RandomForestClassifier(n_trees, random_state=seed, n_jobs=n_jobs)
+        self._model.fit(samples, codes)
+        # Class weights do next to nothing to trees grown to pure leaves, so the votes are weighed.
+        self._shares = np.bincount(codes) / len(codes)
         self._model.n_jobs = 1  # threads would add up the votes in a varying order
 
     def scores(self, samples: Array) -> Array:
+        votes = self._model.predict_proba(samples) / (self._shares * len(self._shares))
         # Half a vote for every class, so that a unanimous forest has a finite log loss.
-        return np.log(self._model.predict_proba(samples) + 0.5 / self._model.n_estimators)
+        return np.log(votes + 0.5 / self._model.n_estimators)
 
 
 def _logistic(samples: Array, codes: Array, cost: float) -> LinearClassifier:

@@ -57,7 +57,9 @@ class RelevanceRegression:
             moved = self._posterior(target, loadings, proposed, posterior.noise)
             # MacKay's update of the noise is quick but not sure to help, so it is checked.
             determined = (1 - (moved.root**2).sum(axis=1) / proposed[moved.active]).sum()
-            noise = max(moved.squared_error / max(len(target) - determined, 1), _NOISE_FLOOR * power)
+            noise = max(
+                moved.squared_error / max(len(target) - determined, 1), _NOISE_FLOOR * power
+            )
             best = max(
                 moved,
                 self._posterior(target, loadings, proposed, noise),

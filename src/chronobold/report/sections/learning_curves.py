@@ -18,7 +18,9 @@ def _picture(results: Results, roi: str) -> b.Picture:
     rows, several = rows[complete] if complete.any() else rows, len(results.subjects) > 1
     figure, (axes,) = panels(1, 1, 3.4)
     for index, method in enumerate(results.methods):
-        scores = rows[rows["method"] == method].groupby(["size", "subject" if several else "repeat"])
+        scores = rows[rows["method"] == method].groupby(
+            ["size", "subject" if several else "repeat"]
+        )
         by_size = scores["balanced_accuracy"].mean().groupby("size")
         mean, spread = by_size.mean(), (by_size.sem() if several else by_size.std()).fillna(0)
         axes.plot(mean, marker=marker(index), color=colour(index), label=short(method))

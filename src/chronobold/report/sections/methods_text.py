@@ -35,8 +35,8 @@ def section(results: Results) -> b.Section:
         sentences.append(sentence)
         cited += keys
     sentences.append(
-        "Everything that learnt from labels did so inside each training fold, with the classes "
-        "weighed equally. A subject's intervals treat runs or stretches of them as clusters, and "
+        "Everything that learnt from labels did so inside each training fold, and classifiers "
+        "weighed the classes equally. A subject's intervals treat runs or stretches of them as clusters, and "
         f"allow for the folds' shared training data ({REFERENCES['nadeau2003'][0]})."
     )
     if config.get("permutations"):
@@ -133,7 +133,10 @@ def _features(options: dict[str, Any]) -> str:
     if method == "pca":
         return f", on {options['n_components'] or 'all'} principal components of the training scans"
     if method == "supervoxel":
-        return f", on each region's mean over its voxels active at p < {options['p_threshold']:g}"
+        return (
+            f", on the means of each region's voxels active at p < {options['p_threshold']:g}, "
+            "by the class that they preferred"
+        )
     if method == "none":
         return ""
     if options["n_voxels"] or (method == "anova" and not options["fraction"]):
