@@ -1,25 +1,166 @@
-"""What the label-shift stage adds to a study's plan."""
+"""What the label-shift stage adds to a study's plan: the search, and the baselines."""
 
 from collections.abc import Callable
+from dataclasses import asdict, replace
 from typing import Any
 
+from chronobold.config.model import MethodOptions
+from chronobold.decoders.registry import METHODS, decoder_class, module_of
+from chronobold.plan import resources
 from chronobold.plan.study_plan import Plan, Slice
 
-STAGES: dict[str, Callable[[Plan, str], Slice]] = {}
+_SCAN_TYPES = ("scanwise", "cnn")
+# Without a limit, the baseline of a network that streams its data would not fit in memory.
+_LINEAR = {"classifier": "lda", "max_scans": 4000}
+
+
+def _options(plan: Plan, method: str) -> MethodOptions:
+    return plan.config.methods[plan.methods[method]]
+
+
+def _scan_methods(plan: Plan) -> list[str]:
+    return [method for method in plan.methods if _options(plan, method).type in _SCAN_TYPES]
+
+
+def _searches(plan: Plan) -> bool:
+    return any(decoder.needs_shift for decoder in plan.decoders.values())
+
+
+def baselines(plan: Plan, method: str) -> dict[str, MethodOptions]:
+    """What is decoded beside the method, on the same voxels, by its name in files and tables."""
+    own, wanted = _options(plan, method), plan.config.label_shift.baselines
+    if own.type not in _SCAN_TYPES or wanted == "none":
+        return {}
+    shift_s = own.params.get("shift_s", "optimal")
+    found = {}
+    if shift_s != 0 and (own.type != "cnn" or wanted == "all"):
+        found["zero"] = replace(own, params=own.params | {"shift_s": 0.0})
+    if own.type == "cnn":
+        found["linear"] = MethodOptions("scanwise", own.features, _LINEAR | {"shift_s": shift_s})
+        if shift_s != 0:
+            found["linearzero"] = replace(found["linear"], params=_LINEAR | {"shift_s": 0.0})
+    return found
+
+
+def _twin(plan: Plan, options: MethodOptions) -> str | None:
+    """A method of the user's that is the same as this baseline, which then needs no job."""
+    params = decoder_class(options.type)(**options.params).get_params()
+    for method in plan.methods:
+        other = _options(plan, method)
+        same_kind = (other.type, other.features) == (options.type, options.features)
+        if same_kind and plan.decoders[method].get_params() == params:
+            return method
+    return None
+
+
+def baseline_name(wildcards: Any) -> str:
+    """A baseline job's name for `settings` and stamps."""
+    return f"{wildcards.method}-{wildcards.baseline}"
+
+
+def baseline_decoder(plan: Plan, wildcards: Any) -> Any:
+    options = baselines(plan, wildcards.method)[wildcards.baseline]
+    return decoder_class(options.type)(**options.params)
+
+
+def baseline_inputs(plan: Plan, wildcards: Any, prepared: dict[str, Any]) -> dict[str, Any]:
+    """Those of the method's `prepared` files that its baseline uses."""
+    needs_shift = baseline_decoder(plan, wildcards).needs_shift
+    return {name: path for name, path in prepared.items() if name != "shift" or needs_shift}
+
+
+def baseline_parts(plan: Plan, wildcards: Any, suffix: str) -> list[str]:
+    w = wildcards
+    parts = plan.parts(w.unit) if baseline_decoder(plan, w).is_heavy else ["1of1"]
+    name = f"baseline-{w.baseline}_{suffix}"
+    return [plan.layout.of_part(name, w.unit, w.roi, w.method, p, "label_shift") for p in parts]
+
+
+def baseline_minutes(plan: Plan, wildcards: Any, attempt: int) -> int:
+    effort = 60 if baseline_decoder(plan, wildcards).is_heavy else 2
+    return resources.runtime_min(plan, "unit", wildcards.unit, attempt, effort)
+
+
+def _compared(plan: Plan) -> list[tuple[dict[str, str], str]]:
+    """Each result that is scored: its columns in the table, and the start of its files' names."""
+    found, layout = [], plan.layout
+    for method in _scan_methods(plan):
+        twins = {name: _twin(plan, each) for name, each in baselines(plan, method).items()}
+        for unit in plan.units:
+            for roi, roi_name in plan.rois.items():
+                about = {"roi": roi_name, "method": plan.methods[method]}
+                stem = layout.of_method("", unit, roi, method)
+                found.append((about | {"baseline": "", "same_as": ""}, stem))
+                for name, twin in twins.items():
+                    stem = layout.of_method(f"baseline-{name}_", unit, roi, method, "label_shift")
+                    if twin:
+                        stem = layout.of_method("", unit, roi, twin)
+                    same_as = plan.methods[twin] if twin else ""
+                    found.append((about | {"baseline": name, "same_as": same_as}, stem))
+    return found
+
+
+def compared_files(plan: Plan, suffix: str) -> list[str]:
+    return [stem + suffix for _, stem in _compared(plan)]
+
+
+def _search(plan: Plan, _: str) -> Slice:
+    options = asdict(plan.config.label_shift)
+    del options["baselines"]
+    return {"options": options}, ["chronobold.label_shift.stage"]
+
+
+def _baseline(plan: Plan, name: str) -> Slice:
+    method, baseline = name.split("-")
+    options = baselines(plan, method)[baseline]
+    settings = {
+        "name": plan.methods[method],
+        "decoder": METHODS[options.type],
+        "params": options.params,
+        "features": asdict(options.features),
+        "seed": plan.config.seed,
+    }
+    return settings, ["chronobold.decode.stage", module_of(options.type)]
+
+
+def _scores(plan: Plan, _: str) -> Slice:
+    entries = [entry for entry, _ in _compared(plan)]
+    return {"entries": entries, "units": plan.units}, ["chronobold.label_shift.scores"]
+
+
+def _joined(plan: Plan, _: str) -> Slice:
+    return {"units": plan.units, "rois": plan.rois}, ["chronobold.io.results"]
+
+
+STAGES: dict[str, Callable[[Plan, str], Slice]] = {
+    "label_shift": _search,
+    "shift_baseline": _baseline,
+    "shift_scores": _scores,
+    "shift_tables": _joined,
+}
+
+
+def _of_each_roi(plan: Plan, suffix: str) -> list[str]:
+    units = plan.units if _searches(plan) else []
+    return [plan.layout.of_roi("label_shift", suffix, u, roi) for u in units for roi in plan.rois]
 
 
 def prepared(plan: Plan, unit: str, roi: str, method: str) -> dict[str, Any]:
     """This stage's inputs to the method's decoding job, by their field of `Prepared`."""
-    return {}
+    if not plan.decoders[method].needs_shift:
+        return {}
+    return {"shift": plan.layout.of_roi("label_shift", "folds.csv", unit, roi)}
 
 
 def unit_targets(plan: Plan) -> list[str]:
-    return []
+    return _of_each_roi(plan, "scans.csv") + compared_files(plan, "predictions.csv")
 
 
 def study_targets(plan: Plan) -> list[str]:
-    return []
+    names = ["label_shift.csv", "label_shift_all_runs.csv"] if _searches(plan) else []
+    names += ["label_shift_scores.csv"] if _scan_methods(plan) else []
+    return [plan.layout.top(name) for name in names]
 
 
 def notes(plan: Plan) -> list[str]:
-    return []
+    return _of_each_roi(plan, "desc-shift_notes.csv")
