@@ -5,12 +5,15 @@ from chronobold.study import load_study
 
 with job(snakemake):
     study = load_study(snakemake.input, snakemake.params.runs)
+    part = snakemake.wildcards.get("part")
     outcome = decode(
         study,
         Method.from_settings(snakemake.params.settings),
         snakemake.params.roi,
         Prepared.from_inputs(snakemake.input),
-        share_of(study.folds, snakemake.wildcards.get("part")),
+        share_of(study.folds, part),
         snakemake.threads,
     )
+    if part is None:
+        outcome.summarise()
     outcome.save(snakemake.output.predictions, snakemake.output.details, study.mask, study.affine)

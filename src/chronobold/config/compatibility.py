@@ -18,6 +18,11 @@ def check_compatibility(checker: Checker, config: Config) -> None:
                 f"`methods.{name}` needs voxels, which `features: {method.features.method}` mixes.",
                 "Give it `features: none` or `anova`.",
             )
+        if decoder.needs_regions and method.features.method == "pca":
+            checker.refuse(
+                f"`methods.{name}` works on regions, which `features: pca` mixes.",
+                "Give it `features: none`, `anova` or `supervoxel`.",
+            )
         undivided = [roi for roi, options in config.rois.items() if not options.has_regions]
         if undivided and (decoder.needs_regions or method.features.method == "supervoxel"):
             checker.refuse(

@@ -1,6 +1,6 @@
 """What decoding some folds gave, and its files."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,6 +11,13 @@ from chronobold.io.files import read_json, write_json
 from chronobold.io.nifti import read_masked, read_volume, write_masked
 from chronobold.io.results import Row, read_csv, write_csv
 from chronobold.layout import PREDICTION_COLUMNS, detail_file, detail_names
+from chronobold.networks.links import link_recurrence
+
+#: Tables that need all folds: by name, the decoder's table that each is made from, and how.
+#: The function must accept rows whose cells are all text, as they are when parts are merged.
+ACROSS_FOLDS: dict[str, tuple[str, Callable[[list[Row]], list[Row]]]] = {
+    "links": ("parents", link_recurrence),
+}
 
 
 @dataclass(eq=False)
@@ -27,6 +34,12 @@ class Outcome:
     def add_volume(self, kind: str, name: str, values: Array, count: int = 1) -> None:
         total, before = self.maps.setdefault(kind, {}).get(name, (0.0, 0))
         self.maps[kind][name] = (total + values * count, before + count)
+
+    def summarise(self) -> None:
+        """Add the tables of `ACROSS_FOLDS`. The outcome must hold all of the method's folds."""
+        for name, (source, summary) in ACROSS_FOLDS.items():
+            if source in self.tables:
+                self.tables[name] = summary(self.tables[source])
 
     def save(self, predictions: str, details: str, mask: Array, affine: Array) -> None:
         """Write the predictions, and into the folder `details` the tables and the mean maps."""
@@ -57,4 +70,5 @@ def merge_parts(parts: Sequence[tuple[str, str]], roi: str, predictions: str, de
                 merged.add_volume(kind, *entry)
     for rows in (merged.predictions, *merged.tables.values()):
         rows.sort(key=lambda row: int(row["fold"]))
+    merged.summarise()
     merged.save(predictions, details, volume > 0, grid.affine)

@@ -25,6 +25,7 @@ from chronobold.signal.compaction import Compaction
 from chronobold.signal.design import class_regressors
 from chronobold.signal.estimators import sampling_operator
 from chronobold.signal.windows import WINDOW_DOC, Window, check_window, window_lags
+from chronobold.windows.sweep import sweep_lags
 
 
 @dataclass(kw_only=True, eq=False)
@@ -52,6 +53,11 @@ class TimeDomain(Decoder):
     window_s: Window | None = option(None, WINDOW_DOC)
     cost: Positive = option(1.0, "`logistic`: the inverse penalty, C.")
     n_trees: Count = option(500, "`forest`: the number of trees.")
+    sweep_lengths_s: list[Positive] | None = option(
+        None,
+        "Window lengths to compare on the test folds, such as [2.5, 5, 7.5, 10, 20]. The sweep is "
+        "exploratory, and changes no prediction.",
+    )
 
     def __post_init__(self) -> None:
         check_window(self.window_s)
@@ -81,6 +87,7 @@ class TimeDomain(Decoder):
         self._training_courses = left_out or [self.readout_.apply(run) for run in runs]
         self.lags_s_ = window_lags(runs, self.window_s)
         self.temporal_ = self._fit_temporal(self.lags_s_, self.temporal)
+        self._swept: dict[float, SampleModel | LinearClassifier] = {}
 
     def _fit_ridge(self, runs: Sequence[Run], targets: list[Array]) -> list[Array] | None:
         """Set the readout, and return left-out courses if they are asked for."""
@@ -136,7 +143,26 @@ class TimeDomain(Decoder):
         return {"fit": [{"penalty": self.penalty_, "start_s": start, "end_s": end}]}
 
     def run_tables(self, run: Run) -> dict[str, Table]:
-        return {"courses": self._course_table(run, self.readout_.apply(run))}
+        courses = self.readout_.apply(run)
+        sweep = {"exploratory_sweep": self._sweep(run, courses)} if self.sweep_lengths_s else {}
+        return {"courses": self._course_table(run, courses)} | sweep
+
+    def _sweep(self, run: Run, courses: Array) -> Table:
+        """Each trial's class under each window length. Only the temporal step is fitted again."""
+        rows = []
+        for length_s in sorted(set(self.sweep_lengths_s or ())):
+            lags_s = sweep_lags(length_s, min(each.tr_s for each in self._runs))
+            if length_s not in self._swept:
+                # As in the paper, a single scan goes to the class with the highest course.
+                temporal = self.temporal if len(lags_s) > 1 else "argmax"
+                self._swept[length_s] = self._fit_temporal(lags_s, temporal)
+            scores = _classify(self._swept[length_s], _windows([run], [courses], lags_s))
+            window = {"length_s": length_s, "start_s": lags_s[0], "end_s": lags_s[-1]}
+            rows += [
+                window | {"trial": trial, "predicted": name}
+                for trial, name in enumerate(self.classes_[scores.argmax(axis=1)])
+            ]
+        return rows
 
 
 def _windows(runs: Sequence[Run], courses: Sequence[Array], lags_s: Array) -> Compaction:

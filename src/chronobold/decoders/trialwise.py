@@ -1,8 +1,9 @@
 """The shape that several methods share: estimate each trial, then classify the estimates."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -12,6 +13,11 @@ from chronobold.decoders.base import Decoder, FeatureMap
 from chronobold.learn.classifiers import ClassifierOptions
 from chronobold.learn.sample_model import SampleModel
 from chronobold.signal.compaction import Compaction
+from chronobold.signal.filters import Filter
+
+# Every part and every view of a run has the run's filter. Two operators are kept for as long as it
+# lives, one for each side of a fold, so that other folds and permutations need not solve its GLMs.
+_OPERATORS: WeakKeyDictionary[Filter, dict[Hashable, Array]] = WeakKeyDictionary()
 
 
 @dataclass(kw_only=True, eq=False)
@@ -41,14 +47,27 @@ class TrialwiseDecoder(ClassifyingDecoder):
 
     @abstractmethod
     def _operator(self, run: Run) -> Array:
-        """Shape (lags, trials, scans)."""
+        """Shape (lags, trials, scans), from the options, `lags_s_` and the run's timing alone."""
 
     def _choose_lags(self, runs: Sequence[Run], codes: Sequence[Array]) -> Array:
         """The lags that it reads, in seconds, kept as `lags_s_`."""
         return np.empty(0)
 
     def _samples(self, runs: Sequence[Run]) -> Compaction:
-        return Compaction(runs, [self._operator(run) for run in runs])
+        return Compaction(runs, [self._known_operator(run) for run in runs])
+
+    def _known_operator(self, run: Run) -> Array:
+        events = (run.trials, run.context, run.nuisance)
+        arrays = [self.lags_s_, run.frame_times, run.scans, run.nuisance.kinds]
+        arrays += [times for each in events for times in (each.onsets, each.durations)]
+        contents = (None if each is None else each.tobytes() for each in arrays)
+        key = (type(self), repr(self), run.shift_s, *contents)
+        known = _OPERATORS.setdefault(run.filter, {})
+        if key not in known:
+            if len(known) >= 2:
+                del known[next(iter(known))]
+            known[key] = self._operator(run)
+        return known[key]
 
     def _fit(self, runs: Sequence[Run], codes: Sequence[Array]) -> None:
         self.lags_s_ = self._choose_lags(runs, codes)

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 from chronobold.errors import InputError, raise_all
 from chronobold.folds.schemes import check_scheme
 from chronobold.ingest.sources import RunSource
+from chronobold.rois.options import RoiOptions
+from chronobold.simulate.layout import truth_file
 
 if TYPE_CHECKING:
     from chronobold.plan.study_plan import Plan
@@ -26,6 +28,7 @@ def check_plan(plan: "Plan") -> None:
         except InputError as error:
             errors.append(error)
     errors += _missing_images(plan)
+    errors += _too_many_regions(plan)
     raise_all(errors)
 
 
@@ -87,3 +90,60 @@ def _missing_images(plan: "Plan") -> list[InputError]:
         if not (os.path.isfile(path) and os.path.getsize(path))
         and (plan.config.bids_dir or not path.startswith(plan.bids_dir))
     ]
+
+
+def _too_many_regions(plan: "Plan") -> list[InputError]:
+    limits = {
+        plan.methods[method]: limit
+        for method, decoder in plan.decoders.items()
+        if (limit := getattr(decoder, "max_regions", None))
+    }
+    errors = []
+    for roi, roi_name in plan.rois.items() if limits else ():
+        try:
+            # One unit's atlas stands for all, to keep planning quick. Each job checks its own.
+            count, key = _count_regions(plan, plan.roi_options(plan.units[0], roi))
+        except InputError as error:
+            errors.append(error)
+            continue
+        errors += [
+            InputError(
+                f"rois.{roi_name}",
+                f"It has {count} regions, and `methods.{name}` takes at most {limit}: exact "
+                f"inference would need 2^{count} joint states.",
+                f"List at most {limit} under `{key}`, or use `dbn`, which has no limit.",
+            )
+            for name, limit in limits.items()
+            if count > limit
+        ]
+    return errors
+
+
+def _count_regions(plan: "Plan", options: RoiOptions) -> tuple[int, str]:
+    """The regions that an ROI names, before any is cut away, and the key that lists them."""
+    counts = {
+        "labels": len(set(options.labels or ())) or _count_labels(plan, options.atlas),
+        "spheres": len(options.spheres or ()),
+        "mask": len(options.mask or ()),
+    }
+    # As in the ROI job, the first part that is divided gives the regions.
+    return next(((count, key) for key, count in counts.items() if count > 1), (1, ""))
+
+
+def _count_labels(plan: "Plan", atlas: str | None) -> int:
+    """0 if there is no atlas to count, which other checks report."""
+    planted = os.path.normpath(truth_file(plan.bids_dir, "atlas_dseg.nii.gz"))
+    if atlas == planted and not plan.config.bids_dir:  # it may be yet to be simulated
+        from chronobold.simulate.brain import REGION_NAMES
+
+        return len(REGION_NAMES)
+    if not (atlas and os.path.isfile(atlas) and os.path.getsize(atlas)):
+        return 0
+    import numpy as np
+
+    from chronobold.io.nifti import read_volume
+
+    volume = read_volume(atlas)[0]
+    values = np.nan_to_num(np.unique(volume[volume != 0]).astype(float))
+    whole = np.allclose(values, values.round(), atol=0.01)
+    return int(np.count_nonzero(np.unique(values.round()))) if whole else 0

@@ -1,0 +1,166 @@
+"""How often the permutation test rejects, and the intervals miss, in simulated studies."""
+
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks._common import REAL_DATA, print_table
+from chronobold.aggregate.intervals import accuracy_interval
+from chronobold.aggregate.scores import Scored
+from chronobold.data import Events, Run, share_kernel
+from chronobold.decode.method import Method
+from chronobold.decoders.registry import METHODS
+from chronobold.errors import DataWarning
+from chronobold.features.options import FeatureOptions
+from chronobold.folds.schemes import RunKey
+from chronobold.folds.split import Fold
+from chronobold.inference.refit import Refit
+from chronobold.inference.relabelling import Relabelling
+from chronobold.inference.significance import ALPHA, p_value
+from chronobold.ingest.events import read_events
+from chronobold.ingest.options import DatasetOptions, EventOptions
+from chronobold.simulate.options import SimulationOptions
+from chronobold.simulate.real_designs import RealRun, read_designs
+from chronobold.simulate.subject import simulate_subject
+from chronobold.study import Study
+
+N_VOXELS = 24
+N_FOLDS = 4
+LSS = Method("lss", METHODS["lss"], {"classifier": "lda"}, FeatureOptions(method="none"))
+# The task still activates the voxels, and the noise is autocorrelated. Only the classes are alike.
+NULL = SimulationOptions(signal=0)
+
+_MIRROR = {"plain": ["pl_ns", "pl_sw"], "mirror": ["mr_ns", "mr_sw"]}
+REAL = {
+    "Haxby, merged": ("haxby", EventOptions(merge_gap_s=2)),
+    "Haxby, not merged": ("haxby", EventOptions()),
+    "ds006": ("designs/ds006", EventOptions(classes=_MIRROR)),
+    "ds000117": ("designs/ds000117", EventOptions(label_column="stim_type")),
+}
+
+
+@dataclass(frozen=True)
+class Template:
+    """A subject's real runs, with the events of each as the workflow would decode them."""
+
+    runs: Sequence[RealRun]
+    events: Sequence[tuple[Events, Events]]
+
+
+def real_templates(name: str) -> list[Template]:
+    folder, options = REAL[name]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)
+        runs = read_designs(NULL, DatasetOptions(bids_dir=str(REAL_DATA / folder)), options)
+        read = {run.name: read_events(run.events, options) for run in runs}
+
+    def events(run: RealRun, role: str) -> Events:
+        rows = [(e.onset, e.duration, e.label) for e in read[run.name] if e.role == role]
+        return Events(*(np.array([row[k] for row in rows]) for k in range(3)))
+
+    subjects = [[r for r in runs if r.subject == s] for s in sorted({r.subject for r in runs})]
+    return [
+        Template(own, [(events(run, "trial"), events(run, "nuisance")) for run in own])
+        for own in subjects
+    ]
+
+
+def simulate(options: SimulationOptions, seed: int, template: Template | None = None) -> Study:
+    """One subject, cleaned, with `N_FOLDS` folds of consecutive runs."""
+    designs = template and [run.design for run in template.runs]
+    runs, labels = [], []
+    for index, each in enumerate(simulate_subject(options, seed, 0, designs, N_VOXELS).runs):
+        design = each.design
+        generated = Events(design.onsets, design.durations, design.labels), Events()
+        trials, nuisance = template.events[index] if template else generated
+        kept = np.arange(design.n_scans) >= options.n_non_steady_scans
+        runs.append(
+            Run.from_arrays(
+                each.series, design.tr_s, trials.onsets, trials.durations,
+                start_time_s=design.start_time_s, kept=kept, nuisance=nuisance,
+            )
+        )  # fmt: skip
+        labels.append(trials.kinds)
+    return as_study(runs, labels)
+
+
+def as_study(runs: Sequence[Run], labels: Sequence[np.ndarray]) -> Study:
+    tested_in = np.arange(len(runs)) * N_FOLDS // len(runs)
+    folds = []
+    for fold in range(N_FOLDS):
+        test = [np.full(len(own), k == fold) for own, k in zip(labels, tested_in, strict=True)]
+        folds.append(Fold(fold, [~mask for mask in test], test))
+    keys = [RunKey(f"run-{index}", "", "", str(index)) for index in range(len(runs))]
+    return Study(keys, share_kernel(runs), list(labels), folds, np.ones(N_VOXELS, bool), np.eye(4))
+
+
+def cross_validate(study: Study, method: Method = LSS) -> Scored:
+    parts = []
+    for fold in study.folds:
+        decoder = method.build().fit(*fold.training(study.runs, study.labels))
+        for index, run in fold.testing(study.runs).items():
+            where = np.full(len(run.trials), fold.index), np.full(len(run.trials), index)
+            parts.append((study.labels[index], decoder.predict(run), *where, run.trials.onsets))
+    true, predicted, *rest = map(np.concatenate, zip(*parts, strict=True))
+    codes = (np.searchsorted(study.classes, each) for each in (true, predicted))
+    return Scored(list(study.classes), *codes, *rest)
+
+
+def rejects(
+    study: Study, observed: float, relabelling: Relabelling, count: int, method: Method = LSS
+) -> bool:
+    """Whether p ≤ 0.05 with `count` relabellings. It stops once those left could not make it so."""
+    refit, null = Refit(study, method), np.full(count, -np.inf)
+    start = 0
+    while start < count and p_value(observed, null) <= ALPHA:
+        stop = min(count, start + max(6, start // 2))
+        null[start:stop] = refit.scores([relabelling.draw(n + 1) for n in range(start, stop)])[""]
+        start = stop
+    return p_value(observed, null) <= ALPHA
+
+
+def null_rates(
+    studies: Iterator[Study], count: int, method: Method = LSS
+) -> tuple[str, float, float, float, float]:
+    """The commonest relabelling; the shares that it and shuffling reject; coverage; mean score."""
+    names, outcomes = [], []
+    for seed, study in enumerate(studies):
+        scored = cross_validate(study, method)
+        auto, plain = (
+            Relabelling.for_design(study.runs, study.labels, scheme, seed)
+            for scheme in ("auto", "shuffle")
+        )
+        alike = len(auto.groups) < len(plain.groups)
+        names.append(auto.name + (", equal orders alike" if alike else ""))
+        score, (low, high) = scored.balanced_accuracy, accuracy_interval(scored)
+        shuffled = rejects(study, score, plain, count, method)
+        same = names[-1] == plain.name
+        chosen = shuffled if same else rejects(study, score, auto, count, method)
+        outcomes.append((chosen, shuffled, low <= scored.balanced_chance <= high, score))
+    return max(sorted(set(names)), key=names.count), *np.mean(outcomes, axis=0)
+
+
+def _sources() -> Iterator[tuple[str, Callable[[int], Study]]]:
+    yield "Random order", lambda seed: simulate(NULL, seed)
+    for name in REAL if REAL_DATA.is_dir() else ():
+        found = real_templates(name)
+        yield name, lambda seed, found=found: simulate(NULL, seed, found[seed % len(found)])
+
+
+def _null_rows(n_studies: int, count: int) -> Iterator[Sequence[object]]:
+    for name, source in _sources():
+        start = time.process_time()
+        scheme, *rates = null_rates(map(source, range(n_studies)), count)
+        yield name, scheme, *(f"{r:.1%}" for r in rates), round(time.process_time() - start)
+
+
+def main(quick: bool) -> None:
+    n_studies, count = (2, 19) if quick else (300, 59)
+    with threadpool_limits(1):
+        print(f"{n_studies} simulated studies without class information, {count} relabellings.\n")
+        header = ["Events", "Relabelling", "Rejects", "Shuffling rejects", "Covers", "Mean score"]
+        print_table([*header, "CPU s"], _null_rows(n_studies, count))

@@ -1,0 +1,174 @@
+"""The shape that the network methods share: a model for each class, and the likeliest one wins."""
+
+import warnings
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Annotated, ClassVar
+
+import numpy as np
+from annotated_types import Ge, Le
+
+from chronobold.arrays import Array
+from chronobold.data import Run
+from chronobold.decoders.base import Decoder, Table
+from chronobold.errors import DataWarning, InputError
+from chronobold.networks.hidden import HiddenNetwork
+from chronobold.networks.links import parent_rows
+from chronobold.networks.observed import ObservedNetwork
+from chronobold.networks.sequences import (
+    Quantiser,
+    Sequences,
+    region_means,
+    region_members,
+    trial_stretches,
+)
+from chronobold.networks.structure import Criterion
+from chronobold.options import Positive, option
+from chronobold.signal.windows import (
+    WINDOW_DOC,
+    Window,
+    check_window,
+    default_window,
+    typical_duration,
+)
+
+
+@dataclass(kw_only=True, eq=False)
+class NetworkDecoder(Decoder):
+    """A subclass fits one class's network. Its scores are log-likelihoods, in nats.
+
+    After `fit`, `networks_` holds a network for each class, over the regions named in `regions_`.
+    """
+
+    takes_default_features = False
+    #: The most regions that it can model. The workflow checks this before any job.
+    max_regions: ClassVar[int | None] = None
+
+    window_s: Window | None = option(None, WINDOW_DOC)
+    n_levels: Annotated[int, Ge(2), Le(8)] = option(
+        4, "Levels of each region's quantised mean, equally frequent in the training trials."
+    )
+    max_parents: Annotated[int, Ge(0), Le(5)] = option(
+        3,
+        "The most parents that a region may have, itself included. 0 gives a model with no links.",
+    )
+    criterion: Criterion = option(
+        "bic", "How parents are chosen. `likelihood` nearly always takes `max_parents` of them."
+    )
+    pseudo_count: Positive = option(1.0, "Added to every count in the probability tables.")
+
+    def __post_init__(self) -> None:
+        check_window(self.window_s)
+        if self.criterion not in ("bic", "likelihood"):
+            raise ValueError("criterion is bic or likelihood")
+        if self.n_levels < 2 or self.max_parents < 0 or not self.pseudo_count > 0:
+            raise ValueError("it needs n_levels >= 2, max_parents >= 0 and pseudo_count > 0")
+
+    @property
+    def needs_regions(self) -> bool:
+        return True
+
+    @abstractmethod
+    def _fit_network(self, sequences: Sequences) -> ObservedNetwork | HiddenNetwork:
+        """From one class's encoded sequences."""
+
+    def _fit_encoder(self, scans: Array) -> Callable[[Array], Array]:
+        """From the training scans (scans, regions). All classes share it, so that their
+        likelihoods are of the same observations."""
+        return Quantiser.fit(scans, self.n_levels)
+
+    def _fit(self, runs: Sequence[Run], codes: Sequence[Array]) -> None:
+        self.window_s_ = self.window_s or default_window(typical_duration(runs))
+        self.tr_s_ = runs[0].tr_s
+        members = self._usable_regions(runs[0])
+        by_class: list[list[Array]] = [[] for _ in self.classes_]
+        for run, own in zip(runs, codes, strict=True):
+            self._check_tr(run)
+            means = region_means(run, list(members.values()))
+            for trial, scans in trial_stretches(run, self.window_s_):
+                by_class[own[trial]].append(means[scans])
+        self._check_transitions(by_class)
+        pooled = np.concatenate([each for stretches in by_class for each in stretches])
+        varies = np.ptp(pooled, axis=0) > 0
+        self.regions_ = [name for name, kept in zip(members, varies, strict=True) if kept]
+        self._members = [members[name] for name in self.regions_]
+        self._check_regions(runs[0].space.region_names)
+        self.encoder_ = self._fit_encoder(pooled[:, varies])
+        self.networks_ = [
+            self._fit_network(Sequences.of([self.encoder_(each[:, varies]) for each in stretches]))
+            for stretches in by_class
+        ]
+
+    def _scores(self, run: Run) -> Array:
+        self._check_tr(run)
+        stretches = trial_stretches(run, self.window_s_)
+        trials = [trial for trial, _ in stretches]
+        scores = np.zeros((len(run.trials), len(self.classes_)))
+        if len(set(trials)) < len(run.trials):
+            _warn(
+                "Some test trials have no usable scan in a network method's window. All classes "
+                "are equally likely for them, and the first is predicted."
+            )
+        if stretches:
+            means = region_means(run, self._members)
+            sequences = Sequences.of([self.encoder_(means[scans]) for _, scans in stretches])
+            by_stretch = [network.log_likelihoods(sequences) for network in self.networks_]
+            np.add.at(scores, trials, np.column_stack(by_stretch))
+        return scores
+
+    def tables(self) -> dict[str, Table]:
+        pairs = zip(self.classes_.tolist(), self.networks_, strict=True)
+        rows = [row for name, each in pairs for row in parent_rows(name, each.graph, self.regions_)]
+        return {"parents": rows}
+
+    def _usable_regions(self, run: Run) -> dict[str, Array]:
+        members = {name: own for name, own in region_members(run.space).items() if len(own)}
+        if not members:
+            raise ValueError("A network needs features that lie in a region, and none does.")
+        if self.max_regions and len(members) > self.max_regions:
+            raise InputError(
+                "rois",
+                f"The ROI has {len(members)} regions, and exact inference is limited to "
+                f"{self.max_regions}.",
+                "Keep fewer, or use `dbn`, which has no limit.",
+            )
+        return members
+
+    def _check_regions(self, names: Sequence[str]) -> None:
+        if not self.regions_:
+            raise InputError(
+                "rois",
+                "No region's mean varies over the training trials.",
+                "Check that the regions lie where the images have signal.",
+            )
+        for name in (name for name in names if name not in self.regions_):
+            _warn(
+                f"In at least one fold the region '{name}' is left out of the networks: the "
+                "features kept none of its voxels, or its mean is constant."
+            )
+        if len(self.regions_) == 1:
+            _warn("A network has only one region, so it cannot show how regions drive each other.")
+
+    def _check_transitions(self, by_class: Sequence[Sequence[Array]]) -> None:
+        for name, stretches in zip(self.classes_, by_class, strict=True):
+            if all(len(each) < 2 for each in stretches):
+                start, stop = self.window_s_
+                raise InputError(
+                    "window_s",
+                    f"No training trial of the class '{name}' has two consecutive usable scans "
+                    f"from {start:g} to {stop:g} s after its onset, at a TR of {self.tr_s_:g} s.",
+                    "Widen the network method's `window_s`, or censor fewer scans.",
+                )
+
+    def _check_tr(self, run: Run) -> None:
+        if abs(run.tr_s - self.tr_s_) > 0.01 * self.tr_s_:
+            low, high = sorted((run.tr_s, self.tr_s_))
+            _warn(
+                f"A network's links span one scan, but the runs' TRs differ ({low:g} and "
+                f"{high:g} s), so they mix lags. Decode the runs of each TR apart."
+            )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=3)

@@ -1,0 +1,63 @@
+"""One scan after each onset."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from chronobold.arrays import Array
+from chronobold.data import Run
+from chronobold.decoders.base import Table
+from chronobold.decoders.trialwise import TrialwiseDecoder
+from chronobold.learn.classifiers import CLASSIFIER_DOC, ClassifierName
+from chronobold.options import option
+from chronobold.signal.estimators import sampling_operator
+from chronobold.signal.windows import Window, check_window, typical_duration, window_lags
+from chronobold.windows.grid import WindowGrid
+from chronobold.windows.search import Search, ranking, search_tables
+
+
+@dataclass(kw_only=True, eq=False)
+class SingleScan(TrialwiseDecoder):
+    """The single-TR baseline of Choupan et al., with its delay chosen on the training trials."""
+
+    description = (
+        "classified the scan at one delay after each onset, which was fixed beforehand or else "
+        "chosen by cross-validation inside each training set"
+    )
+    references = ("choupan",)
+
+    classifier: ClassifierName = option("svm", CLASSIFIER_DOC)
+    delay_s: float | None = option(
+        None, "Seconds after the onset. Default: the best in `range_s`, chosen inside the fold."
+    )
+    range_s: Window | None = option(
+        None,
+        "The delays to choose from, one TR apart. Default: from 4 to the later of 7 and the "
+        "duration plus 4.",
+    )
+
+    def __post_init__(self) -> None:
+        check_window(self.range_s, "range_s")
+        if self.delay_s is not None and self.range_s is not None:
+            raise ValueError("give delay_s or range_s, not both")
+
+    def search(self, runs: Sequence[Run]) -> Search:
+        """The candidates for these training runs."""
+        lags_s = window_lags(runs, self.range_s or (4.0, max(7.0, typical_duration(runs) + 4.0)))
+        grid = WindowGrid.single(lags_s, min(run.tr_s for run in runs))
+        return Search(grid, self, self.random_state, self.n_jobs)
+
+    def _choose_lags(self, runs: Sequence[Run], codes: Sequence[Array]) -> Array:
+        self.candidates_: Table = []
+        if self.delay_s is not None:
+            return np.array([self.delay_s], float)
+        search = self.search(runs)
+        self.candidates_ = search.validate(runs, codes)
+        return search.grid.lags_s[ranking(self.candidates_)[:1]]
+
+    def _operator(self, run: Run) -> Array:
+        return sampling_operator(run, self.lags_s_)
+
+    def tables(self) -> dict[str, Table]:
+        return search_tables(self.candidates_) if self.candidates_ else {}

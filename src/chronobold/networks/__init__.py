@@ -1,0 +1,1 @@
+"""Models of how regions drive each other from one scan to the next."""

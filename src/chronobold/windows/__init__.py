@@ -1,0 +1,1 @@
+"""Which seconds after the onset carry the information (Choupan et al.)."""
