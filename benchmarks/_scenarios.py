@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -25,13 +25,18 @@ _REAL_EVENTS = {
 
 @dataclass(frozen=True)
 class Scenario:
-    """`n_voxels` lie in a row; None stands for the whole simulated brain."""
+    """`n_voxels` lie in a row; None stands for the whole simulated brain.
+
+    `voxels` can shuffle their places, or keep only those that carry information.
+    """
 
     name: str
     options: dict[str, Any] = field(default_factory=dict)
     n_voxels: int | None = 200
     n_training_runs: int = 5
     dataset: str | None = None
+    voxels: Literal["all", "shuffled", "informative"] = "all"
+    censored_share: float = 0.0
 
     @property
     def is_rapid(self) -> bool:
@@ -71,9 +76,13 @@ SCENARIOS = (
     Scenario("two classes, 4 to 1", {"classes": ["a", "b"], "class_weights": [4, 1]}),
     Scenario("eight classes", {"classes": list("abcdefgh"), "signal": 1.5}),
     Scenario("nuisance events", {"nuisance_share": 0.25}),
+    Scenario("15% of scans censored", censored_share=0.15),
+    Scenario("scattered information", voxels="shuffled"),
+    Scenario("every voxel informative", {"signal": 0.6}, n_voxels=600, voxels="informative"),
     Scenario("one training run", {"n_trials": 80, "signal": 1.5}, n_training_runs=1),
     Scenario("40 voxels", {"signal": 2.0}, n_voxels=40),
     Scenario("whole brain, 9 mm", {"voxel_mm": 9.0, "signal": 1.5}, n_voxels=None),
+    Scenario("whole brain, 6 mm", {"voxel_mm": 6.0}, n_voxels=None),
     Scenario("events of ds006", {"signal": 0.3}, dataset="ds006"),
     Scenario("events of ds000117", dataset="ds000117", n_training_runs=4),
     Scenario("events of ds107", {"signal": 0.5}, dataset="ds107", n_training_runs=2),
@@ -92,18 +101,25 @@ def simulate(scenario: Scenario, seed: int) -> tuple[list[Run], list[Array]]:
     designs = _real_designs(scenario.dataset)[: options.n_runs] if scenario.dataset else None
     subject = simulate_subject(options, seed, 0, designs, scenario.n_voxels)
     mask = subject.brain.mask
-    space = Space(mask if mask.ndim == 3 else mask[:, None, None])
+    rng = np.random.default_rng(seed)
+    columns = np.arange(subject.brain.n_voxels)
+    if scenario.voxels == "shuffled":
+        rng.shuffle(columns)
+    elif scenario.voxels == "informative":
+        columns = columns[subject.brain.informative]
+    space = Space(mask if mask.ndim == 3 else np.ones((len(columns), 1, 1), bool))
     runs, labels = [], []
     for each in subject.runs:
         design, decoded = each.design, each.design.class_indices >= 0
         events = Events(design.onsets, design.durations, design.labels)
+        steady = np.arange(design.n_scans) >= options.n_non_steady_scans
         run = Run.from_arrays(
-            each.series,
+            each.series[:, columns],
             design.tr_s,
             events.onsets[decoded],
             events.durations[decoded],
             start_time_s=design.start_time_s,
-            kept=np.arange(design.n_scans) >= options.n_non_steady_scans,
+            kept=steady & (rng.random(design.n_scans) >= scenario.censored_share),
             nuisance=events[~decoded],
             space=space,
         )
