@@ -6,6 +6,8 @@ rule search_shift:
         folds=OUT.of_roi("label_shift", "folds.csv"),
         optimum=OUT.of_roi("label_shift", "optimum.csv"),
         criterion=OUT.of_roi("label_shift", "criterion.csv"),
+        voxels=OUT.of_roi("label_shift", "voxels.csv"),
+        flow=OUT.of_roi("label_shift", "flow.csv"),
         scans=OUT.of_roi("label_shift", "scans.csv"),
         notes=OUT.of_roi("label_shift", "desc-shift_notes.csv"),
     log:
@@ -27,9 +29,9 @@ rule search_shift:
 rule scan_labels:
     input:
         stamp("shift_tables"),
-        folds=lambda w: all_rois("label_shift", "folds.csv"),
-        optimum=lambda w: all_rois("label_shift", "optimum.csv"),
-        scans=lambda w: all_rois("label_shift", "scans.csv"),
+        folds=lambda w: label_shift.search_files(PLAN, "folds.csv"),
+        optimum=lambda w: label_shift.search_files(PLAN, "optimum.csv"),
+        scans=lambda w: label_shift.search_files(PLAN, "scans.csv"),
     output:
         folds=OUT.top("label_shift.csv"),
         optimum=OUT.top("label_shift_all_runs.csv"),

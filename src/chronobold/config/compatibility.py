@@ -9,6 +9,9 @@ from chronobold.decoders.registry import decoder_class
 
 def check_compatibility(checker: Checker, config: Config) -> None:
     _check_folders(checker, config)
+    refits = bool(config.permutations or config.learning_curve.n_repeats)
+    if conflict := config.label_shift.conflict(list(config.rois), refits):
+        checker.refuse(*conflict)
     for name, method in config.methods.items():
         decoder = decoder_class(method.type)(**method.params)
         if remedy := decoder.unavailable():

@@ -30,7 +30,7 @@ class Prepared:
 
     chosen: str | None = None
     kernel: str | None = None
-    shift: str | None = None  # a table with `fold` and `shift_s`
+    shift: str | None = None  # a table with `fold`, `subject` and `shift_s`
     searched: Sequence[str] | None = None  # tables with `fold`, for `Decoder.resume`
 
     @classmethod
@@ -54,8 +54,8 @@ def fold_features(
     projection = fold_projection(options, study.runs, training, chosen, kernel)
     runs = projection.apply(study.runs)
     if prepared.shift:
-        (shift_s,) = {float(row["shift_s"]) for row in _rows_of(fold, [prepared.shift])}
-        runs = [replace(run, shift_s=shift_s) for run in runs]
+        shifts = {row["subject"]: float(row["shift_s"]) for row in _rows_of(fold, [prepared.shift])}
+        runs = [replace(run, shift_s=shifts[run.subject]) for run in runs]
     return projection, runs
 
 

@@ -32,10 +32,11 @@ class CNN(ShiftedDecoder):
     )
     takes_default_features = False
 
-    schedule: Literal["early_stopping", "thesis"] = option(
+    schedule: Literal["early_stopping", "fixed", "thesis"] = option(
         "early_stopping",
-        "`early_stopping`: Adam, stopped on held-out training runs. `thesis`: gradient descent on "
-        "all training runs for `max_epochs`, at a rate that falls a thousandfold.",
+        "`early_stopping`: Adam, stopped on held-out training runs. `fixed`: Adam on all training "
+        "runs for `max_epochs`. `thesis`: the same with plain gradient descent, at a rate that "
+        "falls a thousandfold.",
     )
     max_epochs: Count = option(50, "The most passes over the training scans.")
     patience: Count = option(

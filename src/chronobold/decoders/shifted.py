@@ -46,29 +46,35 @@ class ShiftedDecoder(Decoder):
         """Shape (scans, classes), for the scans with these indices."""
 
     def _fit(self, runs: Sequence[Run], codes: Sequence[Array]) -> None:
-        self.shift_s_ = self._choose_shift(runs, codes)
+        self.shifts_ = self._choose_shifts(runs, codes)
         labels = self._label(runs, codes)
         joined = np.concatenate(labels)
         self.n_scans_, self.excluded_share_ = int((joined >= 0).sum()), excluded_share(joined)
         self._fill_in_lost_classes(runs, codes, labels)
         self._fit_scans(runs, codes, labels)
 
-    def _choose_shift(self, runs: Sequence[Run], codes: Sequence[Array]) -> float:
+    @property
+    def shift_s_(self) -> float:
+        """The fitted shift; across subjects, that of a subject whom it has not seen."""
+        return self.shifts_.common_s
+
+    def _choose_shifts(self, runs: Sequence[Run], codes: Sequence[Array]) -> search.Shifts:
         if not isinstance(self.shift_s, str):
-            return float(self.shift_s)
-        given = [run.shift_s for run in runs if run.shift_s is not None]
-        if len(given) == len(runs):
-            return float(np.median(given))
-        searches = []
+            return search.Shifts({run.subject: float(self.shift_s) for run in runs})
+        own = {run.subject: run.shift_s for run in runs if run.shift_s is not None}
+        if all(run.shift_s is not None for run in runs):
+            return search.Shifts(own)
+        own = {}
         for subject, group in search.by_subject(runs, codes).items():
-            searches.append(found := search.search_shifts(ShiftOptions(), *group))
+            found = search.search_shifts(ShiftOptions(), *group)
             owner = f"sub-{subject}" if subject else "the training runs"
             search.warn_if_doubtful(found, search.shuffled_merit(found, *group), owner)
-        return search.common_shift(searches)
+            own[subject] = found.shift_s
+        return search.Shifts(own)
 
     def _label(self, runs: Sequence[Run], codes: Sequence[Array]) -> list[Array]:
         pairs = zip(runs, codes, strict=True)
-        return [Timeline(run).labels(own, self.shift_s_) for run, own in pairs]
+        return [Timeline(run).labels(own, self.shifts_.of(run.subject)) for run, own in pairs]
 
     def _fill_in_lost_classes(
         self, runs: Sequence[Run], codes: Sequence[Array], labels: list[Array]
@@ -79,7 +85,7 @@ class ShiftedDecoder(Decoder):
         if not len(lost):
             return
         for run, own, scans in zip(runs, codes, labels, strict=True):
-            chosen = Timeline(run).test_scans(self.shift_s_)
+            chosen = Timeline(run).test_scans(self.shifts_.of(run.subject))
             for code in lost:
                 scans[chosen[own == code].any(axis=0)] = code
         names = ", ".join(f"'{name}'" for name in self.classes_[lost])
@@ -93,7 +99,7 @@ class ShiftedDecoder(Decoder):
 
     def _test_scans(self, run: Run) -> tuple[Array, Array]:
         """The indices of the scans that are read, and which trial reads which (trials, those)."""
-        chosen = Timeline(run).test_scans(self.shift_s_)
+        chosen = Timeline(run).test_scans(self.shifts_.of(run.subject))
         scans = np.flatnonzero(chosen.any(axis=0))
         return scans, chosen[:, scans]
 
@@ -106,15 +112,21 @@ class ShiftedDecoder(Decoder):
         return {"fit": [row | {"excluded_share": self.excluded_share_}]}
 
     def run_tables(self, run: Run) -> dict[str, Table]:
-        scans, chosen = self._test_scans(run)
-        predicted = self.classes_[self._scan_scores(run, scans).argmax(axis=1)]
+        """A row for each scan and trial, where the trial is `read` from it or `shown` by it."""
+        timeline, shift_s = Timeline(run), self.shifts_.of(run.subject)
+        read, shown = timeline.test_scans(shift_s), timeline.shown(shift_s)
+        scans = np.flatnonzero((read | shown).any(axis=0))
+        winners = self.classes_[self._scan_scores(run, scans).argmax(axis=1)]
+        predicted = dict(zip(scans, winners, strict=True))
         rows = [
             {
                 "trial": trial,
-                "scan": scans[column],
-                "time_s": run.frame_times[scans[column]],
-                "predicted": predicted[column],
+                "scan": scan,
+                "time_s": run.frame_times[scan],
+                "read": read[trial, scan],
+                "shown": shown[trial, scan],
+                "predicted": predicted[scan],
             }
-            for trial, column in np.argwhere(chosen)
+            for trial, scan in np.argwhere(read | shown)
         ]
         return {"scans": rows}

@@ -82,13 +82,25 @@ class Timeline:
         """
         if not self._usable.any():
             raise ValueError("The run has trials, but no usable scan.")
-        times, spans = self._unshifted(shift_s), self._trial_spans[:, None]
-        starts, ends = self._starts[spans], self._ends[spans]
-        overlap = np.minimum(times + self._tr, ends) - np.maximum(times, starts)
+        overlap = self._overlaps(shift_s)
         overlap[:, ~self._usable] = -_NEVER
         chosen = overlap == self._tr
         chosen[np.arange(len(chosen)), overlap.argmax(axis=1)] = True
         return chosen
+
+    def shown(self, shift_s: float) -> Array:
+        """Which trials each scan overlaps; boolean, shape (trials, scans).
+
+        Only the scans count that `labels` keeps if all those trials are of one class.
+        """
+        kept = self.labels(np.zeros(len(self._trial_spans), int), shift_s) >= 0
+        return (self._overlaps(shift_s) > 0) & kept
+
+    def _overlaps(self, shift_s: float) -> Array:
+        """In ticks, shape (trials, scans). Where there is none, minus the distance."""
+        times, spans = self._unshifted(shift_s), self._trial_spans[:, None]
+        starts, ends = self._starts[spans], self._ends[spans]
+        return np.minimum(times + self._tr, ends) - np.maximum(times, starts)
 
     def _unshifted(self, shifts_s: ArrayLike) -> Array:
         """Moving the scans back is the same as moving the trials forward."""

@@ -1,8 +1,8 @@
 """The search for the shift at which the classes' scans differ most (Terborg 2021, algorithm 1)."""
 
 import warnings
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -152,15 +152,25 @@ def by_subject(
     return usable
 
 
-def common_shift(searches: Iterable[Search]) -> float:
-    """The median of the subjects' own shifts, in seconds."""
-    return round(float(np.median([search.shift_s for search in searches])), 6)
+@dataclass(frozen=True)
+class Shifts:
+    """The training subjects' own shifts in seconds, by subject."""
+
+    own_s: Mapping[str, float]
+
+    @property
+    def common_s(self) -> float:
+        """Their median, which is the shift of every other subject."""
+        return round(float(np.median(list(self.own_s.values()))), 6)
+
+    def of(self, subject: str) -> float:
+        return self.own_s.get(subject, self.common_s)
+
+    def apply(self, runs: Sequence[Run]) -> list[Run]:
+        return [replace(run, shift_s=self.of(run.subject)) for run in runs]
 
 
-def fit_shift(options: ShiftOptions, runs: Sequence[Run], labels: Sequence[ArrayLike]) -> float:
-    """The shift in seconds for these training runs, with one array of trial labels for each.
-
-    Several subjects are searched one by one, and give the median of their shifts. It does not warn.
-    """
-    groups = by_subject(runs, labels).values()
-    return common_shift(search_shifts(options, *group) for group in groups)
+def fit_shifts(options: ShiftOptions, runs: Sequence[Run], labels: Sequence[ArrayLike]) -> Shifts:
+    """Search each subject of these training runs, which have an array of trial labels each."""
+    groups = by_subject(runs, labels).items()
+    return Shifts({subject: search_shifts(options, *group).shift_s for subject, group in groups})

@@ -26,6 +26,11 @@ def _searches(plan: Plan) -> bool:
     return any(decoder.needs_shift for decoder in plan.decoders.values())
 
 
+def _searched_rois(plan: Plan) -> list[str]:
+    only = plan.config.label_shift.roi
+    return [roi for roi, name in plan.rois.items() if only in (None, name)]
+
+
 def baselines(plan: Plan, method: str) -> dict[str, MethodOptions]:
     """What is decoded beside the method, on the same voxels, by its name in files and tables."""
     own, wanted = _options(plan, method), plan.config.label_shift.baselines
@@ -106,7 +111,7 @@ def compared_files(plan: Plan, suffix: str) -> list[str]:
 
 def _search(plan: Plan, _: str) -> Slice:
     options = asdict(plan.config.label_shift)
-    del options["baselines"]
+    del options["baselines"], options["roi"]
     return {"options": options}, ["chronobold.label_shift.stage"]
 
 
@@ -129,7 +134,7 @@ def _scores(plan: Plan, _: str) -> Slice:
 
 
 def _joined(plan: Plan, _: str) -> Slice:
-    return {"units": plan.units, "rois": plan.rois}, ["chronobold.io.results"]
+    return {"units": plan.units, "rois": _searched_rois(plan)}, ["chronobold.label_shift.stage"]
 
 
 STAGES: dict[str, Callable[[Plan, str], Slice]] = {
@@ -140,20 +145,24 @@ STAGES: dict[str, Callable[[Plan, str], Slice]] = {
 }
 
 
-def _of_each_roi(plan: Plan, suffix: str) -> list[str]:
-    units = plan.units if _searches(plan) else []
-    return [plan.layout.of_roi("label_shift", suffix, u, roi) for u in units for roi in plan.rois]
+def search_files(plan: Plan, suffix: str) -> list[str]:
+    """One of the search's files, for each unit and each ROI that is searched."""
+    rois = _searched_rois(plan)
+    return [plan.layout.of_roi("label_shift", suffix, u, roi) for u in plan.units for roi in rois]
 
 
 def prepared(plan: Plan, unit: str, roi: str, method: str) -> dict[str, Any]:
     """This stage's inputs to the method's decoding job, by their field of `Prepared`."""
     if not plan.decoders[method].needs_shift:
         return {}
-    return {"shift": plan.layout.of_roi("label_shift", "folds.csv", unit, roi)}
+    searched = roi if plan.config.label_shift.roi is None else _searched_rois(plan)[0]
+    return {"shift": plan.layout.of_roi("label_shift", "folds.csv", unit, searched)}
 
 
 def unit_targets(plan: Plan) -> list[str]:
-    return _of_each_roi(plan, "scans.csv") + compared_files(plan, "predictions.csv")
+    tables = ("scans.csv", "criterion.csv", "voxels.csv", "flow.csv") if _searches(plan) else ()
+    searched = [path for suffix in tables for path in search_files(plan, suffix)]
+    return searched + compared_files(plan, "predictions.csv") + compared_files(plan, "details")
 
 
 def study_targets(plan: Plan) -> list[str]:
@@ -163,4 +172,4 @@ def study_targets(plan: Plan) -> list[str]:
 
 
 def notes(plan: Plan) -> list[str]:
-    return _of_each_roi(plan, "desc-shift_notes.csv")
+    return search_files(plan, "desc-shift_notes.csv") if _searches(plan) else []
