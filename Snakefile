@@ -38,10 +38,7 @@ rule participant:
 
 
 onstart:
-    PLAN.save()
-    STAMPS.drop_others()
-    for message in PLAN.inventory.warnings:
-        logger.warning(f"Warning: {message}")
+    begin()
 
 
 onsuccess:

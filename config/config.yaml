@@ -18,6 +18,7 @@ features: {method: anova, n_voxels: 1000}
 cv: {scheme: run, leave_out: 1}
 
 methods:
+  joint: {}
   time_domain: {}
   lss: {}
   lsa: {}

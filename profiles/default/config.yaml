@@ -2,3 +2,4 @@
 keep-going: true # one participant's failure does not stop the others
 rerun-incomplete: true # what a killed job left behind is made again
 scheduler: greedy # solving for the best order takes longer than the small jobs do
+nolock: true # the workflow has locks of its own, which a killed run does not leave behind

@@ -2,6 +2,7 @@ from collections import Counter
 
 import nibabel
 import pytest
+from untidy import rewrite_haxby
 from workflows import accuracies, haxby_reference, snakemake
 
 from chronobold.io.results import read_csv
@@ -10,6 +11,7 @@ pytestmark = pytest.mark.xdist_group("real_data")
 
 # Each method's settings, and the least that it must score in the reference set-up.
 HAXBY = {
+    "joint": ({}, 0.90),
     "time_domain": ({}, 0.77),
     "lss": ({}, 0.60),
     "lsa": ({}, 0.58),
@@ -47,6 +49,45 @@ def test_weight_maps_lie_on_the_datas_grid(haxby, real_data):
     assert weights.shape == (40, 20, 1, 8)
     assert (weights.affine == mask.affine).all()
     assert ((weights.get_fdata()[..., 0] != 0) == (mask.get_fdata() > 0)).all()
+
+
+@pytest.fixture(scope="module")
+def untidy(real_data, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("untidy") / "Études d'été [2]"
+    rewrite_haxby(real_data / "haxby", folder / "mes données")
+    before = listing(folder / "mes données")
+    config = haxby_reference(folder / "mes données", ["joint", "lss", "time_domain"])
+    snakemake(folder, config, "results/summary.csv", "results/exclusions.csv")
+    assert listing(folder / "mes données") == before
+    return folder
+
+
+def listing(folder):
+    return {path: path.lstat().st_mtime_ns for path in folder.rglob("*")}
+
+
+def test_haxby_in_untidy_forms_gives_the_same_predictions(haxby, untidy):
+    def predictions(folder):
+        rows = read_csv(folder / "results/predictions.csv")
+        return [
+            row for name in ("joint", "lss", "time_domain") for row in rows if row["method"] == name
+        ]
+
+    assert len(predictions(untidy)) == 3 * 96
+    for ours, tidy in zip(predictions(untidy), predictions(haxby), strict=True):
+        for column, value in tidy.items():
+            if column.startswith("p_"):
+                assert float(ours[column]) == pytest.approx(float(value), abs=1e-3)
+            elif column in ("fold", "true", "predicted"):
+                assert ours[column] == value
+
+
+def test_what_was_left_out_of_the_untidy_dataset_is_listed(untidy):
+    left_out = read_csv(untidy / "results/exclusions.csv")
+    assert [(row["subject"], row["kind"]) for row in left_out] == [("2", "participant")]
+    warnings = " ".join(row["message"] for row in read_csv(untidy / "results/warnings.csv"))
+    for words in ("header's TR", "Windows-1252", "Resampled", "3 of 533 voxels", "probabilistic"):
+        assert words in warnings
 
 
 def test_raw_bids_with_computed_masks_and_a_one_voxel_roi(real_data, tmp_path):

@@ -22,14 +22,14 @@ CONFIG = {
     "features": {"method": "anova", "n_voxels": 50},
     "methods": {"lss": {}, "time_domain": {}},
 }
-AGGREGATION = {"summary", "tables", "report", "all", "stamp"}
+AGGREGATION = {"summary", "tables", "report", "all", "overlap_table"}
 SUMMARY = "results/summary.csv"
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("reruns")
-    write_study(SimulationOptions(n_runs=2, n_trials=16, voxel_mm=16), 0, folder / "study")
+    write_study(SimulationOptions(n_runs=3, n_trials=16, voxel_mm=16), 0, folder / "study")
     snakemake(folder, CONFIG)
     return folder
 
@@ -69,14 +69,14 @@ def test_no_change_reruns_nothing(folder):
 @pytest.mark.parametrize(("method", "options"), [("lsa", {}), ("lss", {"cost": 0.1})])
 def test_a_new_or_changed_method_reruns_its_decoding(folder, method, options):
     jobs = planned(folder, changed(methods={method: options}))
-    assert rules(jobs) == {"decode": 2}
+    assert rules(jobs) == {"decode": 2, "overlap": 2}
     assert values(jobs, "method") == {method}
 
 
 def test_a_new_participant_runs_only_their_jobs(folder):
     jobs = planned(folder, changed(participants=["01", "02", "03"]))
     assert values(jobs, "unit") == {"sub-03"}
-    assert rules(jobs)["preprocess"] == 2
+    assert rules(jobs)["preprocess"] == 3
 
 
 def test_a_new_roi_runs_only_its_jobs(folder):
@@ -87,7 +87,7 @@ def test_a_new_roi_runs_only_its_jobs(folder):
 
 def test_a_new_high_pass_reruns_preprocessing_and_what_follows(folder):
     counts = rules(planned(folder, changed(preprocess={"high_pass_s": 100})))
-    assert counts["preprocess"] == counts["decode"] == 4
+    assert (counts["preprocess"], counts["decode"]) == (6, 4)
     assert not {"ingest_events", "ingest_timing", "folds"} & set(counts)
 
 
@@ -95,6 +95,7 @@ def test_edited_events_rerun_that_subject_and_no_cleaning(folder):
     events = folder / "study/sub-02/func/sub-02_task-sim_run-1_events.tsv"
     text, status = events.read_text(), events.stat()
     events.write_text(text.replace("face", "house", 1))
+    os.utime(events, (0, 0))  # as if an older file had been copied over it
     try:
         jobs = planned(folder, CONFIG)
     finally:
@@ -110,15 +111,18 @@ def test_editing_a_decoders_source_reruns_that_decoder(folder, tmp_path):
     with open(tmp_path / "chronobold/decoders/lss.py", "a") as source:
         source.write("EDITED = True\n")
     jobs = planned(folder, CONFIG, env={"PYTHONPATH": str(tmp_path)})
-    assert rules(jobs) == {"decode": 2}
+    assert rules(jobs) == {"decode": 2, "overlap": 2}
     assert values(jobs, "method") == {"lss"}
 
 
-def test_changed_settings_are_noticed_on_a_copy_without_snakemakes_records(folder, tmp_path):
+def test_changes_are_noticed_on_a_copy_without_snakemakes_records(folder, tmp_path):
     for name in ("study", "results"):
         shutil.copytree(folder / name, tmp_path / name)
     assert planned(tmp_path, CONFIG) == []
     assert values(planned(tmp_path, changed(methods={"lss": {"cost": 0.1}})), "method") == {"lss"}
+    jobs = planned(tmp_path, changed(exclude=["sub-02_run-3"]))
+    assert values(jobs, "unit") == {"sub-02"}
+    assert {"folds", "rois", "decode"} <= set(rules(jobs)) and "preprocess" not in rules(jobs)
 
 
 def test_one_core_gives_the_same_predictions_as_two(folder, tmp_path):

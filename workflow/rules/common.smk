@@ -6,6 +6,7 @@ from chronobold.errors import InputError
 from chronobold.plan import glm, inference, label_shift, learning_curve, models, windows
 from chronobold.plan import resources as estimate
 from chronobold.plan import settings as slices
+from chronobold.plan.locks import lock_units
 from chronobold.plan.stamps import Stamps
 from chronobold.plan.study_plan import Plan, selector_name
 
@@ -50,6 +51,36 @@ def settings(stage, wildcard=None):
 
 def stamp(stage, wildcard=None):
     return lambda w: STAMPS.of(stage, w[wildcard] if wildcard else "all")
+
+
+def runs_stamp(w):
+    return STAMPS.of_runs(w.unit)
+
+
+def events_stamp(w):
+    return STAMPS.of_files(w.unit, f"{w.run}_events", [PLAN.run(w.unit, w.run).events])
+
+
+def scans_stamp(w):
+    run = PLAN.run(w.unit, w.run)
+    paths = [run.bold, *run.sidecars, run.confounds, run.confounds_sidecar]
+    paths += [brain_mask(w), reference_image(w)]
+    return STAMPS.of_files(w.unit, f"{w.run}_scans", [path for path in paths if path])
+
+
+def roi_stamp(w):
+    return STAMPS.of_files(w.unit, f"roi-{w.roi}", PLAN.roi_options(w.unit, w.roi).paths)
+
+
+def begin():
+    try:
+        lock_units(OUT, PLAN.units)
+    except InputError as error:
+        sys.exit(f"\n{error}\n")
+    PLAN.save()
+    STAMPS.drop_others()
+    for message in PLAN.inventory.warnings:
+        logger.warning(f"Warning: {message}")
 
 
 def memory(kind):

@@ -1,6 +1,7 @@
 rule folds:
     input:
         stamp("folds"),
+        runs_stamp,
         events=each_run("ingest", "events.csv"),
         timing=each_run("ingest", "timing.json"),
         scans=each_run("ingest", "scans.csv"),

@@ -2,6 +2,7 @@
 rule ingest_events:
     input:
         stamp("events"),
+        events_stamp,
         events=source("events"),
     output:
         events=OUT.of_run("ingest", "events.csv"),
@@ -21,6 +22,7 @@ rule ingest_events:
 rule ingest_timing:
     input:
         stamp("timing"),
+        scans_stamp,
         bold=source("bold"),
         sidecars=source("sidecars"),
         confounds=source("confounds"),

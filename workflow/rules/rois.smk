@@ -1,6 +1,8 @@
 rule rois:
     input:
         stamp("rois", "roi"),
+        runs_stamp,
+        roi_stamp,
         masks=each_run("preprocess", "desc-brain_mask.nii.gz"),
         images=lambda w: PLAN.roi_options(w.unit, w.roi).paths,
     output:

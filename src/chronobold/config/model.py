@@ -16,7 +16,7 @@ from chronobold.rois.options import RoiOptions
 from chronobold.simulate.options import SimulationOptions
 
 CONFIG_VERSION = 1
-DEFAULT_METHODS = ("time_domain", "lss", "lsa", "spatiotemporal")
+DEFAULT_METHODS = ("joint", "time_domain", "lss", "lsa", "spatiotemporal")
 
 
 @dataclass(frozen=True)

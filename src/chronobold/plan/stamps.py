@@ -1,36 +1,66 @@
-"""Files in the output folder whose age is that of a stage's settings.
+"""Files in the output folder whose age is that of a stage's settings, or of a run's sources.
 
-Snakemake reruns a job when its params change, but remembers them in the working directory. Run
-from elsewhere, or on a copy of the results, it would call stale files up to date. So each job also
-reads a stamp, an empty file named by a digest of its settings. No rule can make the stamps, since
-Snakemake does not make a missing input of a job whose outputs exist.
+Snakemake reruns a job when its params or inputs change, but remembers them in the working
+directory. Run from elsewhere, or on a copy of the results, it would call stale files up to date.
+Nor does it notice a file that was replaced by an older one. So each job also reads a stamp, an
+empty file named by a digest. No rule can make the stamps, since Snakemake does not make a missing
+input of a job whose outputs exist.
 """
 
+import hashlib
 import os
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from chronobold.plan.settings import settings
 from chronobold.plan.study_plan import Plan, digest
 
+# The end of a gzipped file holds a checksum of all of it.
+_TAIL_BYTES = 2**12
+_WHOLE_BYTES = 2**20
+
+
+def file_digest(path: str) -> str:
+    """Of a small file's content, or of a large one's size and end."""
+    with open(path, "rb") as stream:
+        size = os.fstat(stream.fileno()).st_size
+        stream.seek(0 if size <= _WHOLE_BYTES else size - _TAIL_BYTES)
+        return f"{size}-{hashlib.sha256(stream.read()).hexdigest()}"
+
 
 class Stamps:
+    """Each method returns a list of paths, for a rule's input."""
+
     def __init__(self, plan: Plan, is_dry_run: bool) -> None:
         self._plan = plan
         self._nothing_to_guard = is_dry_run and not os.path.isdir(plan.layout.root)
-        self._current: dict[tuple[str, str], str] = {}
+        self._current: dict[str, str] = {}
 
     def of(self, stage: str, name: str = "all") -> list[str]:
-        """The stage's stamp, as a job's input. `name` is as for `settings`."""
+        """A stage's settings and code. `name` is as for `settings`."""
+        return self._stamp(f"{stage}-{name}", lambda: settings(self._plan, stage, name))
+
+    def of_runs(self, unit: str) -> list[str]:
+        """Which runs the unit has."""
+        return self._stamp(f"{unit}/runs", lambda: [run.name for run in self._plan.runs(unit)])
+
+    def of_files(self, unit: str, name: str, paths: list[str]) -> list[str]:
+        """What some of the user's files hold. Those that the simulator writes need no stamp."""
+        if self._plan.config.bids_dir is None:
+            paths = [path for path in paths if not path.startswith(self._plan.bids_dir)]
+        return self._stamp(f"{unit}/{name}", lambda: [file_digest(path) for path in paths])
+
+    def _stamp(self, key: str, content: Callable[[], Any]) -> list[str]:
         if self._nothing_to_guard:
             return []
-        if (stage, name) not in self._current:
-            version = digest(settings(self._plan, stage, name))
-            path = self._plan.layout.top(f".chronobold/stamps/{stage}-{name}/{version}")
+        if key not in self._current:
+            path = self._plan.layout.top(f".chronobold/stamps/{key}/{digest(content())}")
             if not os.path.exists(path):
                 os.makedirs(os.path.dirname(path), exist_ok=True)
                 Path(path).touch()
-            self._current[stage, name] = path
-        return [self._current[stage, name]]
+            self._current[key] = path
+        return [self._current[key]]
 
     def drop_others(self) -> None:
         """Before any job runs, so that going back to earlier settings also counts as a change."""

@@ -36,8 +36,9 @@ def section(results: Results) -> b.Section:
         cited += keys
     sentences.append(
         "Everything that learnt from labels did so inside each training fold, and classifiers "
-        "weighed the classes equally. A subject's intervals treat runs or stretches of them as clusters, and "
-        f"allow for the folds' shared training data ({REFERENCES['nadeau2003'][0]})."
+        "weighed the classes equally. A subject's intervals treat runs or stretches of them as "
+        "clusters, and allow for the folds' shared training data "
+        f"({REFERENCES['nadeau2003'][0]})."
     )
     if config.get("permutations"):
         sentences.append(
