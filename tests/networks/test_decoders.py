@@ -88,6 +88,16 @@ def test_too_many_hidden_chains_are_refused_with_the_limit():
         DMLHMM().fit([noise_run(regions=range(11))], [LABELS])
 
 
+def test_named_regions_are_the_nodes_in_their_order():
+    run = noise_run(regions=range(12))
+    decoder = DMLHMM(regions=["r11", "r3"], window_s=WINDOW, n_levels=2).fit([run], [LABELS])
+    assert decoder.regions_ == ["r11", "r3"]
+    expected = np.median(run.data[:, [11, 3]], axis=0)
+    np.testing.assert_allclose(decoder.encoder_.edges[0], expected, atol=1e-6)
+    with pytest.raises(InputError, match="'r12', which the ROI lacks"):
+        DBN(regions=["r1", "r12"]).fit([run], [LABELS])
+
+
 def test_a_window_without_a_transition_is_refused():
     with pytest.raises(InputError, match="two consecutive usable scans"):
         DBN(window_s=(4, 5)).fit([noise_run()], [LABELS])

@@ -36,6 +36,10 @@ class DMLHMM(NetworkDecoder):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.regions and len(self.regions) > MAX_REGIONS:
+            raise ValueError(
+                f"regions names {len(self.regions)}, and exact inference allows {MAX_REGIONS}"
+            )
         if self.observations not in ("quantised", "gaussian"):
             raise ValueError("observations is quantised or gaussian")
         if self.n_starts < 1 or self.max_iterations < 1:

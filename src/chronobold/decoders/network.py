@@ -12,7 +12,7 @@ from annotated_types import Ge, Le
 from chronobold.arrays import Array
 from chronobold.data import Run
 from chronobold.decoders.base import Decoder, Table
-from chronobold.errors import DataWarning, InputError
+from chronobold.errors import DataWarning, InputError, suggestion
 from chronobold.networks.hidden import HiddenNetwork
 from chronobold.networks.links import parent_rows
 from chronobold.networks.observed import ObservedNetwork
@@ -45,6 +45,9 @@ class NetworkDecoder(Decoder):
     #: The most regions that it can model. The workflow checks this before any job.
     max_regions: ClassVar[int | None] = None
 
+    regions: list[str] | None = option(
+        None, "The ROI's regions to model, by the names in its `dseg.csv`. Default: all."
+    )
     window_s: Window | None = option(None, WINDOW_DOC)
     n_levels: Annotated[int, Ge(2), Le(8)] = option(
         4, "Levels of each region's quantised mean, equally frequent in the training trials."
@@ -60,6 +63,8 @@ class NetworkDecoder(Decoder):
 
     def __post_init__(self) -> None:
         check_window(self.window_s)
+        if self.regions is not None and not 0 < len(self.regions) == len(set(self.regions)):
+            raise ValueError("regions must name at least one region, and each only once")
         if self.criterion not in ("bic", "likelihood"):
             raise ValueError("criterion is bic or likelihood")
         if self.n_levels < 2 or self.max_parents < 0 or not self.pseudo_count > 0:
@@ -93,7 +98,7 @@ class NetworkDecoder(Decoder):
         varies = np.ptp(pooled, axis=0) > 0
         self.regions_ = [name for name, kept in zip(members, varies, strict=True) if kept]
         self._members = [members[name] for name in self.regions_]
-        self._check_regions(runs[0].space.region_names)
+        self._check_regions(self.regions or runs[0].space.region_names)
         self.encoder_ = self._fit_encoder(pooled[:, varies])
         self.networks_ = [
             self._fit_network(Sequences.of([self.encoder_(each[:, varies]) for each in stretches]))
@@ -123,15 +128,23 @@ class NetworkDecoder(Decoder):
         return {"parents": rows}
 
     def _usable_regions(self, run: Run) -> dict[str, Array]:
-        members = {name: own for name, own in region_members(run.space).items() if len(own)}
+        known = region_members(run.space)
+        if unknown := [name for name in self.regions or () if name not in known]:
+            problem = f"A network method names the region '{unknown[0]}', which the ROI lacks."
+            raise InputError("regions", problem, suggestion(unknown[0], known))
+        members = {name: known[name] for name in self.regions or known if len(known[name])}
         if not members:
-            raise ValueError("A network needs features that lie in a region, and none does.")
+            raise InputError(
+                "features",
+                "In a fold, none of the features lies in a region of the network.",
+                "Give the network method `features: none`.",
+            )
         if self.max_regions and len(members) > self.max_regions:
             raise InputError(
                 "rois",
-                f"The ROI has {len(members)} regions, and exact inference is limited to "
+                f"The network has {len(members)} regions, and exact inference is limited to "
                 f"{self.max_regions}.",
-                "Keep fewer, or use `dbn`, which has no limit.",
+                "Name fewer under `regions`, or use `dbn`, which has no limit.",
             )
         return members
 

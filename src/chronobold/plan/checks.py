@@ -97,6 +97,7 @@ def _too_many_regions(plan: "Plan") -> list[InputError]:
         plan.methods[method]: limit
         for method, decoder in plan.decoders.items()
         if (limit := getattr(decoder, "max_regions", None))
+        and not getattr(decoder, "regions", None)  # those were counted with the config
     }
     errors = []
     for roi, roi_name in plan.rois.items() if limits else ():
@@ -111,7 +112,8 @@ def _too_many_regions(plan: "Plan") -> list[InputError]:
                 f"rois.{roi_name}",
                 f"It has {count} regions, and `methods.{name}` takes at most {limit}: exact "
                 f"inference would need 2^{count} joint states.",
-                f"List at most {limit} under `{key}`, or use `dbn`, which has no limit.",
+                f"List at most {limit} under its `{key}` or under the method's `regions`, or use "
+                "`dbn`, which has no limit.",
             )
             for name, limit in limits.items()
             if count > limit
