@@ -2,6 +2,7 @@ rule summary:
     input:
         stamp("aggregate"),
         predictions=lambda w: all_methods("predictions.csv"),
+        permutations=inference.scores(PLAN),
     output:
         summary=OUT.top("summary.csv"),
         predictions=OUT.top("predictions.csv"),
@@ -24,6 +25,7 @@ rule tables:
     input:
         stamp("aggregate"),
         predictions=lambda w: all_methods("predictions.csv"),
+        permutations=inference.scores(PLAN),
         trials=lambda w: all_units("folds", "trials.csv"),
         designs=lambda w: all_units("folds", "design.csv"),
         scans=lambda w: all_runs("ingest", "scans.csv"),

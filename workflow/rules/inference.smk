@@ -1,0 +1,45 @@
+rule permute:
+    input:
+        stamp("permute", "method"),
+        unpack(study_files),
+        kernel=lambda w: prepared_files(w).get("kernel", []),
+    output:
+        scores=OUT.of_part("scores.csv", part="{numbers}", stage="inference"),
+    log:
+        OUT.log("permute", "{unit}", "{roi}", "{method}", "{numbers}"),
+    wildcard_constraints:
+        numbers=r"\d+to\d+",
+    conda:
+        ENVIRONMENT
+    threads: method_threads
+    resources:
+        mem_mb=memory("unit"),
+        runtime=lambda wildcards, attempt: minutes("unit", inference.effort(PLAN, wildcards.method))(wildcards, attempt),
+    params:
+        settings=settings("permute", "method"),
+        runs=run_keys,
+        roi=lambda w: PLAN.rois[w.roi],
+    script:
+        "../scripts/permute.py"
+
+
+rule permutations:
+    input:
+        stamp("permutations"),
+        parts=lambda w: inference.unit_targets(PLAN),
+        trials=lambda w: all_units("folds", "trials.csv"),
+    output:
+        scores=OUT.top("permutations.csv"),
+        schemes=OUT.top("relabelling.csv"),
+        notes=OUT.top(".chronobold/permutations_notes.csv"),
+    log:
+        OUT.log("permutations"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory("study"),
+        runtime=minutes("study"),
+    params:
+        settings=settings("permutations"),
+    script:
+        "../scripts/permutations.py"

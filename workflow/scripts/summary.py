@@ -1,6 +1,7 @@
-from chronobold.aggregate.summary import write_summary
+from chronobold.aggregate.summary import read_nulls, write_summary
 from chronobold.job import job
 
 with job(snakemake):
-    simulated, out = snakemake.params.settings["simulated"], snakemake.output
-    write_summary(snakemake.input.predictions, simulated, out.summary, out.predictions)
+    given, out = snakemake.input, snakemake.output
+    simulated, nulls = snakemake.params.settings["simulated"], read_nulls(given.permutations)
+    write_summary(given.predictions, nulls, simulated, out.summary, out.predictions)

@@ -5,9 +5,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from chronobold.aggregate.intervals import Estimate, t_estimate
+from chronobold.aggregate.intervals import Estimate, accuracy_interval, t_estimate
 from chronobold.aggregate.subject_tables import Results
+from chronobold.aggregate.summary import Key, Nulls
 from chronobold.arrays import Array
+from chronobold.inference.significance import ALPHA, group_null, p_value, prevalence
 from chronobold.io.results import Row
 
 
@@ -26,36 +28,55 @@ def mean_estimate(values: Array) -> Estimate:
     return t_estimate(float(values.mean()), float(variance), len(values) - 1)
 
 
-def _scores(results: Results) -> dict[str, dict[str, Array]]:
-    """By ROI and method, each subject's balanced accuracy and chance: shape (subjects, 2)."""
-    found: dict[str, dict[str, list[tuple[float, float]]]] = {}
-    for (_, roi, method), scored in results.items():
-        pair = (scored.balanced_accuracy, scored.balanced_chance)
-        found.setdefault(roi, {}).setdefault(method, []).append(pair)
-    return {roi: {m: np.array(v) for m, v in methods.items()} for roi, methods in found.items()}
+def _by_method(results: Results) -> dict[str, dict[str, list[Key]]]:
+    """By ROI and method, the key of each subject."""
+    found: dict[str, dict[str, list[Key]]] = {}
+    for key in results:
+        found.setdefault(key[1], {}).setdefault(key[2], []).append(key)
+    return found
 
 
-def group_summary(results: Results, independent: bool) -> list[Row]:
-    """Where subjects train each other's models (not `independent`), the t-test does not hold."""
+def _scores(results: Results, keys: Sequence[Key]) -> Array:
+    return np.array([results[key].balanced_accuracy for key in keys])
+
+
+def group_summary(results: Results, independent: bool, nulls: Nulls, seed: int = 0) -> list[Row]:
+    """Subjects who train each other's models are not `independent`: only permuting tests them."""
     rows: list[Row] = []
-    for roi, methods in _scores(results).items():
-        for method, values in methods.items():
-            mean, gain = mean_estimate(values[:, 0]), mean_estimate(values[:, 0] - values[:, 1])
-            one_sided = gain.p_value / 2 if gain.value > 0 else 1 - gain.p_value / 2
-            rows.append(
-                {
-                    "roi": roi,
-                    "method": method,
-                    "n_subjects": len(values),
-                    "balanced_accuracy": mean.value,
-                    "ci_low": np.clip(mean.low, 0, 1),
-                    "ci_high": np.clip(mean.high, 0, 1),
-                    "balanced_chance": values[:, 1].mean(),
-                    "test": "t-test" if independent and len(values) > 1 else "",
-                    "p_value": one_sided if independent else np.nan,
-                }
-            )
+    for roi, methods in _by_method(results).items():
+        for method, keys in methods.items():
+            scores = _scores(results, keys)
+            chance = np.array([results[key].balanced_chance for key in keys])
+            mean = mean_estimate(scores)
+            low, high = np.clip([mean.low, mean.high], 0, 1)
+            if len(keys) == 1:
+                low, high = accuracy_interval(results[keys[0]])
+            row: Row = {"roi": roi, "method": method, "n_subjects": len(keys)}
+            row |= {"balanced_accuracy": mean.value, "ci_low": low, "ci_high": high}
+            row |= {"balanced_chance": chance.mean()}
+            if nulls:
+                row |= _permutation_test(scores, [nulls[key] for key in keys], independent, seed)
+            elif independent and len(keys) > 1:
+                row |= {"test": "t-test", "p_value": _above_zero(scores - chance)}
+            else:
+                row |= {"test": "", "p_value": np.nan}
+            rows.append(row)
     return with_holm(rows)
+
+
+def _above_zero(values: Array) -> float:
+    estimate = mean_estimate(values)
+    return estimate.p_value / 2 if estimate.value > 0 else 1 - estimate.p_value / 2
+
+
+def _permutation_test(scores: Array, nulls: Sequence[Array], independent: bool, seed: int) -> Row:
+    null = group_null(scores, nulls, independent, seed)
+    row: Row = {"test": "permutation test", "p_value": p_value(scores.mean(), null)}
+    if independent and len(scores) > 1:
+        count = sum(p_value(*pair) <= ALPHA for pair in zip(scores, nulls, strict=True))
+        share, bound = prevalence(count, len(scores), len(nulls[0]))
+        row |= {"n_significant": count, "prevalence": share, "prevalence_low": bound}
+    return row
 
 
 def with_holm(rows: list[Row]) -> list[Row]:
@@ -65,10 +86,10 @@ def with_holm(rows: list[Row]) -> list[Row]:
 
 def group_differences(results: Results, independent: bool) -> Iterator[Row]:
     """Paired t-tests over subjects, corrected for the number of pairs in the ROI."""
-    for roi, methods in _scores(results).items():
+    for roi, methods in _by_method(results).items():
         rows = []
         for first, second in itertools.combinations(methods, 2):
-            gains = methods[first][:, 0] - methods[second][:, 0]
+            gains = _scores(results, methods[first]) - _scores(results, methods[second])
             estimate = mean_estimate(gains)
             rows.append(
                 {

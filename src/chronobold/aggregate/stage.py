@@ -9,7 +9,7 @@ from chronobold import __version__
 from chronobold.aggregate import quality, subject_tables
 from chronobold.aggregate.group import group_differences, group_summary
 from chronobold.aggregate.scores import Scored
-from chronobold.aggregate.summary import read_predictions
+from chronobold.aggregate.summary import read_nulls, read_predictions
 from chronobold.io.files import write_json
 from chronobold.io.results import Row, read_csv, write_csv
 from chronobold.layout import OUTPUT_VERSION
@@ -45,7 +45,9 @@ def write_tables(inputs: Any, outputs: Any, keys: list[dict[str, str]], settings
         "accuracy_by_interval": subject_tables.accuracy_by_interval(
             results, intervals, settings["seed"]
         ),
-        "group": group_summary(results, independent),
+        "group": group_summary(
+            results, independent, read_nulls(inputs.permutations), settings["seed"]
+        ),
         "group_differences": group_differences(results, independent),
         "design": (row for path in inputs.designs for row in read_csv(path)),
         "quality": quality.run_quality(keys, inputs.scans, inputs.sidecars),

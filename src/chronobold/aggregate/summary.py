@@ -1,13 +1,18 @@
 """summary.csv and predictions.csv."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
 
 from chronobold.aggregate.intervals import accuracy_interval
 from chronobold.aggregate.scores import Scored, by_subject, calibration_error, log_loss
+from chronobold.arrays import Array
+from chronobold.inference.significance import p_value
 from chronobold.io.results import Row, read_csv, write_csv
 from chronobold.layout import PREDICTION_COLUMNS
 
 Key = tuple[str, str, str]  # subject, ROI and method
+Nulls = Mapping[Key, Array]
 
 
 def read_predictions(paths: Sequence[str]) -> Iterator[tuple[Key, list[dict[str, str]]]]:
@@ -16,7 +21,16 @@ def read_predictions(paths: Sequence[str]) -> Iterator[tuple[Key, list[dict[str,
             yield (subject, rows[0]["roi"], rows[0]["method"]), rows
 
 
-def summarise(key: Key, scored: Scored) -> Row:
+def read_nulls(paths: Sequence[str]) -> Nulls:
+    """The scores under each relabelling, in the order of their numbers. Without files, none."""
+    found: dict[Key, dict[int, float]] = {}
+    for row in (row for path in paths for row in read_csv(path)):
+        scores = found.setdefault((row["subject"], row["roi"], row["method"]), {})
+        scores[int(row["permutation"])] = float(row["balanced_accuracy"])
+    return {key: np.array([own[n] for n in sorted(own)]) for key, own in found.items()}
+
+
+def summarise(key: Key, scored: Scored, null: Array | None = None) -> Row:
     low, high = accuracy_interval(scored)
     row: Row = dict(zip(("subject", "roi", "method"), key, strict=True)) | {
         "n_trials": len(scored.true),
@@ -32,15 +46,18 @@ def summarise(key: Key, scored: Scored) -> Row:
     if scored.probabilities is not None:
         row["log_loss"] = log_loss(scored.probabilities, scored.true)
         row["calibration_error"] = calibration_error(scored.probabilities, scored.true)
+    if null is not None:
+        row |= {"p_value": p_value(scored.balanced_accuracy, null), "n_permutations": len(null)}
     return row
 
 
 def write_summary(
-    paths: Sequence[str], simulated: bool, summary_file: str, predictions_file: str
+    paths: Sequence[str], nulls: Nulls, simulated: bool, summary_file: str, predictions_file: str
 ) -> None:
     summary, predictions = [], []
     for key, rows in read_predictions(paths):
-        summary.append(summarise(key, Scored.from_rows(rows)) | {"simulated": simulated})
+        row = summarise(key, Scored.from_rows(rows), nulls[key] if nulls else None)
+        summary.append(row | {"simulated": simulated})
         predictions += rows
     write_csv(predictions_file, predictions, PREDICTION_COLUMNS)
     write_csv(summary_file, summary)

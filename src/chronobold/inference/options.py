@@ -18,5 +18,5 @@ class InferenceOptions:
         "its own. `auto` chooses what the design allows, and relabels runs of one order alike.",
     )
     per_job: Count | None = option(
-        None, "Relabellings in one job. Default: 100, or 5 for methods that get a job for each fold."
+        None, "Relabellings in one job. Default: 100, or 5 for methods with a job for each fold."
     )

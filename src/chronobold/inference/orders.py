@@ -59,7 +59,7 @@ def _pauses(events: Events) -> tuple[Array, Array]:
 
 
 def block_orders(runs: Sequence[Timed], codes: Sequence[Array]) -> list[Order] | None:
-    """A slot for each block, if the class changes only at pauses that set groups of trials apart."""
+    """A slot for each block, if the class changes only at the rests between groups of trials."""
     pauses, changes = [], []
     for run, own in zip(runs, codes, strict=True):
         by_onset, seconds = _pauses(run.trials)

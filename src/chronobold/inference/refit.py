@@ -1,8 +1,8 @@
-"""Cross-validation under other labels: all that learns from labels is repeated, and no more."""
+"""Learning again, from other labels or other trials: all that reads labels is repeated."""
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,15 +10,21 @@ from chronobold.aggregate.scores import class_weights
 from chronobold.arrays import Array
 from chronobold.data import Run
 from chronobold.decode.method import Method
+from chronobold.decoders.base import Decoder
 from chronobold.features.estimates import Estimates
+from chronobold.features.kernels import read_kernel
 from chronobold.features.options import FeatureOptions
 from chronobold.features.projections import Projection, fold_projection
 from chronobold.features.selection import select
 from chronobold.folds.split import Fold
 from chronobold.label_shift.options import ShiftOptions
+from chronobold.label_shift.search import fit_shifts
 from chronobold.study import Study
 
 logger = logging.getLogger(__name__)
+
+Labels = Sequence[Array]
+Side = Callable[[Fold, Sequence[Run], Labels], tuple[list[Run], list[Array]]]
 
 
 def depends_on_labels(features: FeatureOptions, n_voxels: int) -> bool:
@@ -27,72 +33,87 @@ def depends_on_labels(features: FeatureOptions, n_voxels: int) -> bool:
     return features.learns_from_labels and not keeps_all
 
 
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """`runs` are all of the study's, as the decoder sees them."""
+
+    decoder: Decoder
+    projection: Projection
+    runs: list[Run]
+
+
 class Refit:
-    """`kernel_of` gives a fold's stored scan kernel, which holds for the true labels' voxels."""
+    """Voxel selection, label shift and fit, without the workflow's cached results of the first two.
+
+    `kernel` is the file with the products of all the ROI's voxels, if there is one. `side` cuts
+    a fold's training side from the runs.
+    """
 
     def __init__(
         self,
         study: Study,
         method: Method,
         shift: ShiftOptions | None = None,
-        kernel_of: Callable[[int], Array | None] = lambda fold: None,
+        kernel: str | None = None,
         n_jobs: int = 1,
+        side: Side = Fold.training,
     ) -> None:
-        self._study, self._method, self._n_jobs = study, method, n_jobs
-        self._shift, self._kernel_of = shift or ShiftOptions(), kernel_of
+        self.study, self.method = study, method
+        self._shift, self._n_jobs, self._side = shift or ShiftOptions(), n_jobs, side
         self._selects = depends_on_labels(method.features, study.runs[0].n_features)
+        self._kernel = None if self._selects else read_kernel(kernel, 0)
         self._estimates = Estimates()
+        self._latest: tuple[Fold, Projection, list[Run]] | None = None
 
-    def projection(self, fold: Fold, labels: Sequence[Array]) -> Projection:
-        """The features that the fold's training side gives under these labels."""
-        method, runs = self._method, self._study.runs
-        training, known = fold.training(runs, labels)
-        if not self._selects:
-            kernel = self._kernel_of(fold.index)
-            return fold_projection(method.features, runs, training, None, kernel)
-        found = select(method.features, training, known, self._estimates, method.seed, self._n_jobs)
-        return fold_projection(method.features, runs, training, found.chosen, None)
+    def _features(self, fold: Fold, labels: Labels) -> tuple[Projection, list[Run]]:
+        """Features that read no label are kept for the fold, and their decompositions with them."""
+        if self._selects or self._latest is None or self._latest[0] is not fold:
+            self._latest = None  # frees its memory
+            options, runs = self.method.features, self.study.runs
+            training, known = self._side(fold, runs, labels)
+            chosen = None
+            if self._selects:
+                arguments = (self._estimates, self.method.seed, self._n_jobs)
+                chosen = select(options, training, known, *arguments).chosen
+            projection = fold_projection(options, runs, training, chosen, self._kernel)
+            self._latest = fold, projection, projection.apply(runs)
+        return self._latest[1:]
 
-    def scores(self, labellings: Sequence[Sequence[Array]]) -> dict[str, Array]:
-        """By subject, the balanced accuracy under each labelling, shape (labellings,)."""
-        outcomes: dict[str, list[tuple[Array, Array]]] = {}
+    def fit(self, fold: Fold, labels: Labels) -> Fitted:
+        projection, runs = self._features(fold, labels)
+        decoder = self.method.build(self._n_jobs)
+        if decoder.needs_shift:
+            runs = fit_shifts(self._shift, *self._side(fold, self.study.runs, labels)).apply(runs)
+        return Fitted(decoder.fit(*self._side(fold, runs, labels)), projection, runs)
+
+    def predict(self, fold: Fold, labels: Labels) -> Array:
+        """The class of each of the fold's test trials, run after run."""
+        trained = np.concatenate(labels)[np.concatenate(fold.train)]
+        if (trained == trained[0]).all():  # a small or relabelled training set can have one class
+            return np.repeat(trained[0], np.concatenate(fold.test).sum())
+        fitted = self.fit(fold, labels)
+        tested = fold.testing(fitted.runs).values()
+        return np.concatenate([fitted.decoder.predict(run) for run in tested])
+
+    def tested(self) -> tuple[Array, Array]:
+        """Fold after fold, each test trial's index among all trials, and its subject."""
+        study = self.study
+        indices = np.concatenate([np.flatnonzero(np.concatenate(f.test)) for f in study.folds])
+        subjects = np.repeat([key.subject for key in study.keys], list(map(len, study.labels)))
+        return indices, subjects[indices]
+
+    def scores(self, labellings: Sequence[Labels]) -> dict[str, Array]:
+        """By subject, the cross-validated balanced accuracy under each labelling."""
+        predicted = []
         # Folds outside, so that a fold's decompositions are still at hand for the next labelling.
-        for fold in self._study.folds:
-            logger.info("Fold %d of %d", fold.index + 1, len(self._study.folds))
-            predicted = self._predict(fold, labellings)
-            for index in predicted[0]:
-                true = np.array([labels[index][fold.test[index]] for labels in labellings])
-                correct = true == np.array([each[index] for each in predicted])
-                outcomes.setdefault(self._study.keys[index].subject, []).append((true, correct))
+        for fold in self.study.folds:
+            logger.info("Fold %d of %d", fold.index + 1, len(self.study.folds))
+            predicted.append([self.predict(fold, labels) for labels in labellings])
+        indices, subjects = self.tested()
+        true = np.array([np.concatenate(labels)[indices] for labels in labellings])
+        correct = true == np.hstack(predicted)
         scores = {}
-        for subject, parts in outcomes.items():
-            rows = zip(*map(np.hstack, zip(*parts, strict=True)), strict=True)
-            scores[subject] = np.array([class_weights(true) @ correct for true, correct in rows])
+        for subject in dict.fromkeys(subjects.tolist()):
+            pairs = zip(true[:, subjects == subject], correct[:, subjects == subject], strict=True)
+            scores[subject] = np.array([class_weights(each) @ hits for each, hits in pairs])
         return scores
-
-    def _predict(self, fold: Fold, labellings: Sequence[Sequence[Array]]) -> list[dict[int, Array]]:
-        """For each labelling, the predictions of the fold's test runs by their index."""
-        runs: list[Run] = []
-        predictions = []
-        for labels in labellings:
-            known = [own[mask] for own, mask in zip(labels, fold.train, strict=True) if mask.any()]
-            everything = np.concatenate(known)
-            if (everything == everything[0]).all():  # possible only with folds inside runs
-                predictions.append(
-                    {i: np.full(m.sum(), everything[0]) for i, m in enumerate(fold.test) if m.any()}
-                )
-                continue
-            if self._selects or not runs:
-                runs = self.projection(fold, labels).apply(self._study.runs)
-                sides = fold.training(runs, labels)[0], fold.testing(runs)
-            training, testing = sides
-            decoder = self._method.build(self._n_jobs)
-            if decoder.needs_shift:
-                from chronobold.label_shift.search import fit_shift
-
-                shift_s = fit_shift(self._shift, *fold.training(self._study.runs, labels))
-                training = [replace(run, shift_s=shift_s) for run in training]
-                testing = {index: replace(run, shift_s=shift_s) for index, run in testing.items()}
-            decoder.fit(training, known)
-            predictions.append({index: decoder.predict(run) for index, run in testing.items()})
-        return predictions

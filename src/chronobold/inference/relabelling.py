@@ -109,7 +109,8 @@ class Relabelling:
 
     @property
     def name(self) -> str:
-        return f"{'shift' if self.by_shift else 'shuffle'} {'blocks' if self.by_blocks else 'trials'}"
+        unit = "blocks" if self.by_blocks else "trials"
+        return f"{'shift' if self.by_shift else 'shuffle'} {unit}"
 
     def caveats(self) -> list[str]:
         """What a reader of the p-value must know."""

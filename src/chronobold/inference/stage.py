@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,6 @@ import numpy as np
 from chronobold.data import Events, share_kernel
 from chronobold.decode.method import Method
 from chronobold.errors import DataWarning
-from chronobold.features.kernels import read_kernel
 from chronobold.inference.refit import Refit
 from chronobold.inference.relabelling import ENOUGH, Relabelling
 from chronobold.inference.significance import ALPHA
@@ -35,7 +33,7 @@ def permute(
         runs = [replace(run, series=np.array(run.data)) for run in study.runs]
         study = replace(study, runs=share_kernel(runs))
     shift = ShiftOptions(**settings["shift"])
-    refit = Refit(study, method, shift, partial(read_kernel, kernel), n_jobs)
+    refit = Refit(study, method, shift, kernel, n_jobs)
     with warnings.catch_warnings():
         # What a decoder says of made-up labels, such as that no voxel is active, is no news.
         warnings.simplefilter("ignore", DataWarning)
@@ -71,7 +69,7 @@ def _relabelling(trials_file: str, settings: Any) -> tuple[Relabelling, list[Row
         trials, context, nuisance = (events(rows, s) for s in ("decoded", "excluded", "nuisance"))
         designs.append(_Design(trials, context, nuisance, rows[0]["subject"]))
         labels.append(np.array([row["label"] for row in rows if row["status"] == "decoded"], str))
-    names = [{key: rows[0][key] for key in ("subject", "session", "run")} for rows in by_run.values()]
+    names = [{k: rows[0][k] for k in ("subject", "session", "run")} for rows in by_run.values()]
     return Relabelling.for_design(designs, labels, settings["relabelling"], settings["seed"]), names
 
 

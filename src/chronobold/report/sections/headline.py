@@ -131,8 +131,6 @@ _COLUMNS: dict[str, tuple[str, Any]] = {
     "balanced_chance": ("Chance", b.percent),
     "p_value": ("p", b.p_value),
     "p_holm": ("p, corrected", b.p_value),
-    "prevalence": ("Prevalence", b.percent),
-    "prevalence_low": ("At least", b.percent),
 }
 
 
@@ -150,6 +148,4 @@ def _table(results: Results, scores: Any) -> b.Table:
             f" p is a one-sided {scores['test'].iloc[0]} against chance, and is corrected by "
             "Holm's method for the number of methods and ROIs."
         )
-    if "prevalence" in scores:
-        caption += " Prevalence is the share of the population in which the method decodes."
     return b.table(scores, columns, caption)

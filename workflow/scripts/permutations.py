@@ -1,0 +1,6 @@
+from chronobold.inference.stage import gather
+from chronobold.job import job
+
+with job(snakemake):
+    given, out = snakemake.input, snakemake.output
+    gather(given.parts, given.trials, snakemake.params.settings, out.scores, out.schemes)
