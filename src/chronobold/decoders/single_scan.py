@@ -42,6 +42,10 @@ class SingleScan(TrialwiseDecoder):
         if self.delay_s is not None and self.range_s is not None:
             raise ValueError("give delay_s or range_s, not both")
 
+    @property
+    def uses_kernel(self) -> bool:
+        return False  # it reads too few of the scans to pay for the products of them all
+
     def search(self, runs: Sequence[Run]) -> Search:
         """The candidates for these training runs."""
         lags_s = window_lags(runs, self.range_s or (4.0, max(7.0, typical_duration(runs) + 4.0)))

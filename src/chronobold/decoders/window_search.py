@@ -1,5 +1,6 @@
 """Spatiotemporal feature selection (Choupan et al.), with the window chosen inside the fold."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -36,7 +37,7 @@ class WindowSearch(Decoder):
     references = ("choupan",)
 
     classifier: Literal["svm", "forest"] = option(
-        "svm", "What classifies a window. The forest is about a thousand times as slow."
+        "svm", "What classifies a window. The forest is far slower."
     )
     range_s: Window | None = option(
         None,
@@ -51,18 +52,21 @@ class WindowSearch(Decoder):
         "ovr", "`svm`: one against the rest, one against one, or error-correcting codes."
     )
     n_trees: Count = option(1000, "`forest`: the number of trees.")
+    n_chunks: Count | None = option(
+        None,
+        "`forest`: how many jobs share each fold's search. It changes no result. Default: about "
+        "one for every 50 windows of 1,000 trees.",
+    )
 
     def __post_init__(self) -> None:
         if self.range_s is not None and self.range_s[1] <= self.range_s[0]:
             raise ValueError("range_s is [start, end] in seconds, and must end after it starts")
+        if self.n_chunks and self.classifier != "forest":
+            raise ValueError("n_chunks needs `classifier: forest`; the SVM's search is one job")
 
     @property
     def has_probabilities(self) -> bool:
         return self.classifier == "forest"
-
-    @property
-    def uses_kernel(self) -> bool:
-        return self.classifier == "svm"
 
     @property
     def is_heavy(self) -> bool:
@@ -93,11 +97,13 @@ class WindowSearch(Decoder):
 
     def search_chunk(self, runs: Sequence[Run], labels: Sequence[Array], chunk: str) -> Table:
         """One `chunk` of the work, such as `2of6`. `resume` takes the rows of all the chunks."""
-        classes = np.unique(np.concatenate(labels))
-        codes = [np.searchsorted(classes, each) for each in labels]
+        used = [index for index, run in enumerate(runs) if len(run.trials)]  # as in `fit`
+        classes = np.unique(np.concatenate([labels[index] for index in used]))
+        runs, codes = [runs[i] for i in used], [np.searchsorted(classes, labels[i]) for i in used]
         whole = self.search(runs)
         search = replace(whole, grid=whole.grid.share(chunk))
-        rows = [{"kind": "window"} | row for row in search.validate(runs, codes)]
+        about = {"kind": "window", "training": _training_digest(runs, codes)}
+        rows = [about | row for row in search.validate(runs, codes)]
         return rows + [
             {"kind": "influence", "code": code, "lag": lag, "sum": value}
             for (code, lag), value in np.ndenumerate(
@@ -131,6 +137,8 @@ class WindowSearch(Decoder):
         scored = [row for row in searched if row["kind"] == "window"]
         if sorted(map(window_of, scored)) != sorted(map(window_of, grid.rows())):
             raise ValueError("The search to resume does not hold each of these windows once.")
+        if {row["training"] for row in scored} != {_training_digest(self._runs, [self._codes])}:
+            raise ValueError("The search to resume was made on other trials or labels.")
         scores = {window_of(row): {key: float(row[key]) for key in _SCORES} for row in scored}
         self.candidates_ = [row | scores[window_of(row)] for row in grid.rows()]
         self._influence_sums = np.zeros((len(self.classes_) + 1, len(grid.lags_s)))
@@ -179,3 +187,9 @@ class WindowSearch(Decoder):
         weights = np.zeros_like(patterns)
         weights[self._chosen] = linear.by_class(linear.weights).reshape(shape)
         return self._class_maps({"weights": weights, "patterns": patterns}, lags_s)
+
+
+def _training_digest(runs: Sequence[Run], codes: Sequence[Array]) -> str:
+    """Tells one training set from another, so that a permutation cannot resume the real search."""
+    values = np.concatenate([*(run.trials.onsets for run in runs), *codes], dtype=float)
+    return "sha256:" + hashlib.sha256(values.tobytes()).hexdigest()[:12]

@@ -1,25 +1,113 @@
 """What the windows stage adds to a study's plan."""
 
-from collections.abc import Callable
+import itertools
+import math
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from chronobold.plan.study_plan import Plan, Slice
+import numpy as np
 
-STAGES: dict[str, Callable[[Plan, str], Slice]] = {}
+from chronobold.decoders.single_scan import SingleScan
+from chronobold.decoders.window_search import WindowSearch
+from chronobold.plan.resources import runtime_min
+from chronobold.plan.study_plan import Plan, Slice
+from chronobold.windows.grid import WindowGrid, default_range
+
+MAP = "desc-exploratory_map.csv"
+_TREES_PER_CHUNK = 50_000  # for one of its six passes: five inner folds, and the influence index
+_PASSES = 6
+
+
+def _job(plan: Plan, method: str) -> Slice:
+    settings, modules = plan.method_slice(method)
+    return settings, ["chronobold.windows.stage", *modules]
+
+
+def _tables(plan: Plan, _: str) -> Slice:
+    study = {"units": plan.units, "rois": plan.rois}
+    return study | {"methods": [searching(plan), sweeping(plan)]}, ["chronobold.windows.tables"]
+
+
+STAGES: dict[str, Callable[[Plan, str], Slice]] = {"windows": _job, "window_tables": _tables}
+
+
+def searching(plan: Plan) -> list[str]:
+    """The methods that choose a window or a delay."""
+    return [
+        method
+        for method, decoder in plan.decoders.items()
+        if isinstance(decoder, WindowSearch)
+        or (isinstance(decoder, SingleScan) and decoder.delay_s is None)
+    ]
+
+
+def sweeping(plan: Plan) -> list[str]:
+    return [name for name, each in plan.decoders.items() if getattr(each, "sweep_lengths_s", None)]
+
+
+def _trees_per_pass(plan: Plan, unit: str, decoder: WindowSearch) -> int:
+    """An estimate: the default range grows with the trials' duration, which is not known yet."""
+    tr_s = min(run.tr_s for run in plan.runs(unit))
+    start, stop = decoder.range_s or default_range(0.0)
+    lags_s = np.arange(start, stop + 1e-6, tr_s)
+    return len(WindowGrid.contiguous(lags_s, tr_s, decoder.step_s)) * decoder.n_trees
+
+
+def _n_chunks(plan: Plan, unit: str, method: str) -> int:
+    """The jobs that share a fold's search, or 0 if the decoding job does it all."""
+    decoder = plan.decoders[method]
+    if not (isinstance(decoder, WindowSearch) and decoder.is_heavy):
+        return 0
+    needed = math.ceil(_trees_per_pass(plan, unit, decoder) / _TREES_PER_CHUNK)
+    return decoder.n_chunks or max(1, needed)
+
+
+def _chunk_files(plan: Plan, where: tuple[str, str, str], count: int, suffix: str) -> list[str]:
+    return [
+        plan.layout.of_part(f"chunk-{number + 1}of{count}_{suffix}", *where, part, "windows")
+        for part in plan.parts(where[0])
+        for number in range(count)
+    ]
 
 
 def prepared(plan: Plan, unit: str, roi: str, method: str) -> dict[str, Any]:
     """This stage's inputs to the method's decoding job, by their field of `Prepared`."""
-    return {}
+    count = _n_chunks(plan, unit, method)
+    searched = _chunk_files(plan, (unit, roi, method), count, "search.csv")
+    return {"searched": searched} if searched else {}
+
+
+def before_search(inputs: Mapping[str, Any]) -> dict[str, Any]:
+    """Of a decoding job's prepared inputs, those that this stage does not make."""
+    return {name: paths for name, paths in inputs.items() if name != "searched"}
+
+
+def map_parts(plan: Plan, unit: str, roi: str, method: str) -> list[str]:
+    """The map is a single pass, so it needs fewer jobs than the search."""
+    count = math.ceil(_n_chunks(plan, unit, method) / _PASSES)
+    return _chunk_files(plan, (unit, roi, method), count, MAP)
+
+
+def chunk_minutes(plan: Plan, wildcards: Any, attempt: int) -> int:
+    """A minute for a window's six forests of 1,000 trees, and never less than a decoding job's."""
+    unit, decoder = wildcards.unit, plan.decoders[wildcards.method]
+    assert isinstance(decoder, WindowSearch)
+    trees = _trees_per_pass(plan, unit, decoder) / _n_chunks(plan, unit, wildcards.method)
+    n_folds = plan.n_folds(unit) / len(plan.parts(unit))
+    return runtime_min(plan, "unit", unit, attempt, max(60, n_folds * trees / 1000))
 
 
 def unit_targets(plan: Plan) -> list[str]:
-    return []
+    everything = itertools.product(plan.units, plan.rois, searching(plan))
+    return [plan.layout.of_method(MAP, *each, "windows") for each in everything]
 
 
 def study_targets(plan: Plan) -> list[str]:
-    return []
+    names = ["windows.csv", "exploratory_windows.csv"] if searching(plan) else []
+    names += ["exploratory_sweep.csv"] if sweeping(plan) else []
+    return [plan.layout.top(name) for name in names]
 
 
 def notes(plan: Plan) -> list[str]:
+    """None: whatever these jobs could warn of, the decoding job meets in the same training set."""
     return []

@@ -52,7 +52,7 @@ def _importances(search: Search, runs: Sequence[Run], codes: Array) -> Iterator[
     """For each window, shape (classes, lags, features)."""
     trials = LaggedTrials(runs, search.grid.lags_s)
     for start, stop in search.grid.bounds:
-        samples = np.hstack([trials.at_lag(lag) for lag in range(start, stop)])
+        samples = trials.concatenated(start, stop)
         found = class_importances(
             samples, codes, search.options.n_trees, search.seed, search.n_jobs
         )
@@ -79,6 +79,8 @@ def _patterns(search: Search, runs: Sequence[Run], codes: Array) -> Iterator[Arr
         for lag in range(batch.min(), batch.max()):
             inside = np.flatnonzero((batch[:, 0] <= lag) & (lag < batch[:, 1]))
             products = fitted[inside].reshape(-1, len(codes)) @ trials.at_lag(lag)
-            for index, each in zip(inside, products.reshape(-1, n_classes, n_features), strict=True):
+            for index, each in zip(
+                inside, products.reshape(-1, n_classes, n_features), strict=True
+            ):
                 found[index][:, lag - batch[index, 0]] = each
         yield from found

@@ -40,28 +40,13 @@ class LaggedTrials:
     def _series(self) -> Array:
         return np.vstack([run.data for run in self._runs])
 
-    @cached_property
-    def _scan_kernel(self) -> Array | None:
-        first = self._runs[0]
-        if first.kernel is None or not first.kernel.is_complete:
-            return None
-        if not all(first.shares_kernel(run) for run in self._runs):
-            return None
-        return np.block([[run.products(other) for other in self._runs] for run in self._runs])
-
-    def _sample(self, lag: int, by_scan: Array) -> Array:
-        return self._operator[lag * self.n_trials : (lag + 1) * self.n_trials] @ by_scan
-
     def at_lag(self, lag: int) -> Array:
         """Shape (trials, features)."""
-        return self._sample(lag, self._series)
+        return self._operator[lag * self.n_trials : (lag + 1) * self.n_trials] @ self._series
 
-    def kernel(self, lag: int) -> Array:
-        """Inner products of the trials at one lag, shape (trials, trials)."""
-        if self._scan_kernel is not None:
-            return self._sample(lag, self._sample(lag, self._scan_kernel).T)
-        samples = self.at_lag(lag)
-        return inner_products(samples, samples)
+    def concatenated(self, start: int, stop: int) -> Array:
+        """For a window of the grid: shape (trials, lags × features), lag by lag."""
+        return np.hstack([self.at_lag(lag) for lag in range(start, stop)])
 
 
 class WindowKernels:
@@ -78,7 +63,8 @@ class WindowKernels:
         total = np.zeros((trials.n_trials, n))
         self._sums = {min(edges): total}
         for lag in range(min(edges), max(edges)):
-            kernel = trials.kernel(lag)[:, :n]
+            samples = trials.at_lag(lag)
+            kernel = inner_products(samples, samples)[:, :n]
             kernel = kernel - kernel[:n].mean(axis=0)
             total = total + (kernel - kernel.mean(axis=1, keepdims=True))
             if lag + 1 in edges:

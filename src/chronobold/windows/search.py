@@ -12,13 +12,13 @@ from chronobold.arrays import Array
 from chronobold.data import Run
 from chronobold.errors import InputError
 from chronobold.folds.split import inner_folds
-from chronobold.learn.classifiers import ClassifierOptions
+from chronobold.learn.classifiers import ClassifierOptions, fit_classifier
 from chronobold.learn.sample_model import SampleModel
 from chronobold.signal.compaction import Compaction
 from chronobold.signal.estimators import sampling_operator
 from chronobold.signal.windows import typical_duration
 from chronobold.windows.grid import WindowGrid
-from chronobold.windows.kernels import WindowKernels
+from chronobold.windows.kernels import LaggedTrials, WindowKernels
 from chronobold.windows.machines import Machines
 
 logger = logging.getLogger(__name__)
@@ -49,6 +49,14 @@ class Search:
             machines = Machines(self.options, codes)
             for start, stop in progress(self.grid, task):
                 yield machines.scores(*kernels.of(start, stop))
+            return
+        if self.options.classifier == "forest":  # trees need no centring and no scaling
+            trials = LaggedTrials([*training, *testing], self.grid.lags_s)
+            for start, stop in progress(self.grid, task):
+                train, test = np.split(trials.concatenated(start, stop), [len(codes)])
+                n_dims = train.shape[1]
+                forest = fit_classifier(self.options, train, codes, n_dims, self.seed, self.n_jobs)
+                yield forest.scores(test)
             return
         for start, stop in progress(self.grid, task):
             lags_s = self.grid.lags_s[start:stop]

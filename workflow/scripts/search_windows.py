@@ -1,0 +1,18 @@
+from chronobold.decode.method import Method
+from chronobold.decode.stage import Prepared, share_of
+from chronobold.io.results import write_csv
+from chronobold.job import job
+from chronobold.study import load_study
+from chronobold.windows.stage import search_windows
+
+with job(snakemake):
+    study = load_study(snakemake.input, snakemake.params.runs)
+    rows = search_windows(
+        study,
+        Method.from_settings(snakemake.params.settings),
+        Prepared.from_inputs(snakemake.input),
+        share_of(study.folds, snakemake.wildcards.part),
+        snakemake.wildcards.chunk,
+        snakemake.threads,
+    )
+    write_csv(snakemake.output.table, rows, ["fold"])

@@ -1,0 +1,6 @@
+from chronobold.job import job
+from chronobold.windows.tables import write_window_tables
+
+with job(snakemake):
+    given, out = snakemake.input, snakemake.output
+    write_window_tables(given.predictions, given.details, given.maps, out.chosen, out.gaps)
