@@ -21,3 +21,4 @@ dependencies:
   - scipy>=1.13
   - snakemake-minimal>=9.27,<10
   - threadpoolctl>=3.5
+  - pytorch>=2.4,<3

@@ -4,9 +4,10 @@ import errno
 import logging
 import os
 import sys
+import time
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from chronobold.errors import DataWarning, InputError
@@ -25,6 +26,7 @@ def job(snakemake: Any) -> Iterator[None]:
         format="%(asctime)s %(levelname)s %(message)s",
     )
     logger.setLevel(logging.INFO)
+    started = time.monotonic()
     notes: dict[str, None] = {}
 
     def record(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
@@ -56,7 +58,15 @@ def job(snakemake: Any) -> Iterator[None]:
     except Exception:
         logger.exception("The job failed.")
         raise
-    logger.info("Finished.")
+    seconds = time.monotonic() - started
+    logger.info("Finished in %.2f s. Peak memory: %s MB.", seconds, peak_memory_mb() or "unknown")
+
+
+def peak_memory_mb() -> int | None:
+    """This process's, where Linux tells it. `getrusage` would count Snakemake's from the fork."""
+    with suppress(OSError), open("/proc/self/status", encoding="utf-8") as status:
+        return next((int(row.split()[1]) // 1024 for row in status if "VmHWM" in row), None)
+    return None
 
 
 def repeat_notes(paths: Iterable[str]) -> None:

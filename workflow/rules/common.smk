@@ -3,6 +3,7 @@ import sys
 from dataclasses import asdict
 
 from chronobold.errors import InputError
+from chronobold.layout import GROUP
 from chronobold.plan import glm, inference, label_shift, learning_curve, models, windows
 from chronobold.plan import resources as estimate
 from chronobold.plan import settings as slices
@@ -152,6 +153,15 @@ def prepared_files(w):
 
 def method_threads(wildcards):
     return ALL_THREADS if PLAN.decoders[wildcards.method].uses_threads else 1
+
+
+def gpus(wildcards):
+    return int(getattr(PLAN.decoders[wildcards.method], "wants_gpu", False))
+
+
+def cleaning_group(wildcards):
+    """On a cluster, a subject's runs and ROIs are one job. A whole study's would be too long."""
+    return None if wildcards.unit == GROUP else "cleaning"
 
 
 def one_of(methods):

@@ -38,9 +38,11 @@ use rule decode as decode_part with:
     resources:
         mem_mb=memory("unit"),
         runtime=minutes("unit", effort=60),
+        gpu=gpus,
 
 
 rule merge_parts:
+    localrule: True
     wildcard_constraints:
         method=one_of(HEAVY_METHODS),
     input:

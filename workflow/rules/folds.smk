@@ -1,4 +1,5 @@
 rule folds:
+    localrule: True
     input:
         stamp("folds"),
         runs_stamp,

@@ -1,5 +1,6 @@
 # Events and timing are separate jobs, so that new events do not rerun the cleaning.
 rule ingest_events:
+    localrule: True
     input:
         stamp("events"),
         events_stamp,
@@ -20,6 +21,7 @@ rule ingest_events:
 
 
 rule ingest_timing:
+    localrule: True
     input:
         stamp("timing"),
         scans_stamp,

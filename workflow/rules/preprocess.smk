@@ -20,6 +20,8 @@ rule preprocess:
         filter=OUT.of_run("preprocess", "filter.nii"),
         notes=OUT.of_run("preprocess", "notes.csv"),
         image=OUT.of_run("preprocess", "desc-cleaned_bold.nii.gz") if CLEANING.save_4d else [],
+    group:
+        cleaning_group
     log:
         OUT.log("preprocess", "{unit}", "{run}"),
     conda:

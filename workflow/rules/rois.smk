@@ -10,6 +10,8 @@ rule rois:
         regions=OUT.of_roi("rois", "dseg.nii.gz"),
         names=OUT.of_roi("rois", "dseg.csv"),
         notes=OUT.of_roi("rois", "notes.csv"),
+    group:
+        cleaning_group
     log:
         OUT.log("rois", "{unit}", "{roi}"),
     conda:

@@ -3,6 +3,7 @@ from chronobold.simulate import layout as simulated
 if PLAN.config.bids_dir is None:
 
     rule simulate_dataset:
+        localrule: True
         input:
             stamp("simulate"),
         output:

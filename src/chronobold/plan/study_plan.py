@@ -14,6 +14,7 @@ from chronobold.config.load import load_config
 from chronobold.config.model import Config
 from chronobold.decoders.base import Decoder
 from chronobold.decoders.registry import METHODS, decoder_class, module_of
+from chronobold.errors import InputError
 from chronobold.features.options import FeatureOptions
 from chronobold.folds.schemes import RunKey, count_units
 from chronobold.ingest.sources import RunSource
@@ -60,7 +61,10 @@ class Plan:
         self.methods = {slug(name): name for name in config.methods}
         self.selectors = {selector_name(m.features): m.features for m in config.methods.values()}
         self._saved = self.layout.top(f".chronobold/plans/{digest(asdict(config))}")
-        if is_cluster_job and os.path.exists(os.path.join(self._saved, "study.json")):
+        if is_cluster_job:
+            if not os.path.exists(os.path.join(self._saved, "study.json")):
+                problem = "The config was changed while this job waited in the queue."
+                raise InputError(config.output_dir, problem, "Start the workflow again.")
             self.inventory = Inventory.load(self._saved)
             return
         real = config.bids_dir is not None
