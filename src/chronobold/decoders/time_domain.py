@@ -10,7 +10,7 @@ from chronobold.arrays import Array
 from chronobold.data import Run
 from chronobold.decoders.base import Decoder, FeatureMap, Table
 from chronobold.learn.classifiers import ClassifierOptions, LinearClassifier
-from chronobold.learn.sample_model import SampleModel
+from chronobold.learn.sample_model import LinearModel, SampleModel, linear_state
 from chronobold.learn.scan_regression import (
     Readout,
     ScanRidge,
@@ -132,6 +132,21 @@ class TimeDomain(Decoder):
 
     def _scores(self, run: Run) -> Array:
         return _classify(self.temporal_, _windows([run], [self.readout_.apply(run)], self.lags_s_))
+
+    @property
+    def can_be_saved(self) -> bool:
+        return self.temporal != "forest"
+
+    def state(self) -> dict[str, Array]:
+        """What `restore` needs. Only "weights" (features, classes) depends on the features."""
+        temporal = linear_state(self.temporal_, len(self.classes_))
+        own = {"weights": self.readout_.weights, "lags_s": self.lags_s_}
+        return own | {f"temporal_{name}": values for name, values in temporal.items()}
+
+    def restore(self, state: dict[str, Array]) -> None:
+        self.readout_, self.lags_s_ = Readout(state["weights"]), state["lags_s"]
+        temporal = {name: state[f"temporal_{name}"] for name in ("weights", "intercept")}
+        self.temporal_ = LinearModel.from_state(temporal).linear
 
     def maps(self) -> dict[str, FeatureMap]:
         fitted = [self.readout_.apply(run) for run in self._runs]

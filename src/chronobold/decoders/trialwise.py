@@ -11,7 +11,7 @@ from chronobold.arrays import Array
 from chronobold.data import Run
 from chronobold.decoders.base import Decoder, FeatureMap
 from chronobold.learn.classifiers import ClassifierOptions
-from chronobold.learn.sample_model import SampleModel
+from chronobold.learn.sample_model import LinearModel, SampleModel, linear_state
 from chronobold.signal.compaction import Compaction
 from chronobold.signal.filters import Filter
 
@@ -45,6 +45,10 @@ class TrialwiseDecoder(ClassifyingDecoder):
         # The others are quicker on the trials' estimates than the scan kernel is to compute.
         return self.classifier in ("svm", "rbf_svm")
 
+    @property
+    def can_be_saved(self) -> bool:
+        return self.classifier not in ("rbf_svm", "forest")
+
     @abstractmethod
     def _operator(self, run: Run) -> Array:
         """Shape (lags, trials, scans), from the options, `lags_s_` and the run's timing alone."""
@@ -71,10 +75,18 @@ class TrialwiseDecoder(ClassifyingDecoder):
 
     def _fit(self, runs: Sequence[Run], codes: Sequence[Array]) -> None:
         self.lags_s_ = self._choose_lags(runs, codes)
-        self.model_ = self._classify(self._samples(runs), np.concatenate(codes))
+        samples = self._samples(runs)
+        self.model_: SampleModel | LinearModel = self._classify(samples, np.concatenate(codes))
 
     def _scores(self, run: Run) -> Array:
         return self.model_.scores(self._samples([run]))
+
+    def state(self) -> dict[str, Array]:
+        """What `restore` needs. Only "weights" (lags, features, outputs) is tied to features."""
+        return linear_state(self.model_, self.n_features_in_) | {"lags_s": self.lags_s_}
+
+    def restore(self, state: dict[str, Array]) -> None:
+        self.lags_s_, self.model_ = state["lags_s"], LinearModel.from_state(state)
 
     def maps(self) -> dict[str, FeatureMap]:
         maps = self.model_.maps()

@@ -1,6 +1,6 @@
 """Any classifier on any compaction of the scans, with its maps in feature space."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,39 @@ from chronobold.arrays import Array
 from chronobold.learn.classifiers import ClassifierOptions, LinearClassifier, fit_classifier
 from chronobold.learn.embedding import Embedding
 from chronobold.signal.compaction import Compaction
+
+
+@dataclass(frozen=True, eq=False)
+class LinearModel:
+    """What is left of a linear `SampleModel` without its training samples."""
+
+    linear: LinearClassifier
+
+    @classmethod
+    def from_state(cls, state: dict[str, Array]) -> "LinearModel":
+        weights = state["weights"].reshape(-1, state["weights"].shape[-1])
+        code, multiclass = state.get("code"), str(state.get("multiclass", "ovr"))
+        return cls(LinearClassifier(weights, state["intercept"], code, multiclass))
+
+    def scores(self, samples: Compaction) -> Array:
+        return self.linear.decide(samples.project(self.linear.weights))
+
+    def maps(self) -> dict[str, Array]:
+        return {}
+
+
+def linear_state(
+    model: "SampleModel | LinearModel | LinearClassifier", n_features: int
+) -> dict[str, Array]:
+    """What `LinearModel.from_state` takes. "weights" has shape (lags, features, outputs)."""
+    linear = model if isinstance(model, LinearClassifier) else model.linear
+    if linear is None:
+        raise ValueError("Only a linear classifier can be saved.")
+    weights = linear.weights.reshape(-1, n_features, linear.weights.shape[1])
+    state = {"weights": weights, "intercept": linear.intercept}
+    if linear.code is not None:
+        state |= {"code": linear.code, "multiclass": np.array(linear.multiclass)}
+    return state
 
 
 class SampleModel:
@@ -40,7 +73,7 @@ class SampleModel:
     def scores(self, samples: Compaction) -> Array:
         """Shape (samples, classes)."""
         if not samples.has_scan_kernel(self._samples) and self.linear is not None:
-            return self.linear.decide(samples.project(self.linear.weights))
+            return LinearModel(self.linear).scores(samples)
         return self._classifier.scores(self._embedding.transform(samples))
 
     def maps(self) -> dict[str, Array]:
