@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from itertools import pairwise
 
 from chronobold.errors import InputError, suggestion
-from chronobold.ingest.events import Event, class_of_label
+from chronobold.ingest.events import NO_LABEL, Event, class_of_label, unknown_labels
 from chronobold.ingest.limits import MAX_CLASSES
 from chronobold.ingest.options import EventOptions
 from chronobold.ingest.timing import Timing
@@ -75,6 +75,8 @@ def check_labels(
         problem = f"No event has the label '{label}' in column '{options.label_column}'."
         remedy = suggestion(label, sorted(labels)) if labels else "Check events.label_column."
         errors.append(InputError("events.classes", problem, remedy))
+    for label in sorted(unknown_labels(options) - {NO_LABEL, *labels}):
+        warn("events.unknown", f"No event has the label '{label}'. {suggestion(label, labels)}")
     n_classes = len(labels if classes is None else set(classes.values()))
     if not 2 <= n_classes <= MAX_CLASSES:
         problem = f"Decoding needs 2 to {MAX_CLASSES:,} classes, and the events give {n_classes}."

@@ -60,7 +60,15 @@ def class_of_label(options: EventOptions) -> dict[str, str] | None:
             if classes.setdefault(label, name) != name:
                 problem = f"The label '{label}' is in both '{classes[label]}' and '{name}'."
                 raise InputError("events.classes", problem, "Keep it in one class.")
+    if both := sorted(unknown_labels(options) & classes.keys()):
+        problem = f"The label '{both[0]}' belongs to a class, and is also listed as unknown."
+        raise InputError("events.unknown", problem, "Keep it in one of the two.")
     return classes
+
+
+def unknown_labels(options: EventOptions) -> set[str]:
+    """Events with these labels are nuisance, until a saved model predicts them."""
+    return set(map(tidy_label, options.unknown))
 
 
 def read_event_table(path: PathLike) -> Table:
@@ -109,8 +117,11 @@ def read_labels(path: PathLike, column: str) -> list[str]:
 
 
 def _rows(table: Table, options: EventOptions) -> list[Event]:
-    classes = class_of_label(options)
-    labels = _labels(table, options.label_column)
+    classes, unknown = class_of_label(options), unknown_labels(options)
+    if NO_LABEL in unknown and table.find(options.label_column) is None:
+        labels = [NO_LABEL] * len(table.lines)
+    else:
+        labels = _labels(table, options.label_column)
     offsets = table.numbers(options.offset_column) if options.offset_column else [0.0] * len(labels)
     columns = (table.lines, table.numbers("onset"), table.numbers("duration"), offsets, labels)
     events = []
@@ -122,14 +133,14 @@ def _rows(table: Table, options: EventOptions) -> list[Event]:
             raise InputError(table.path, problem, "Write 0 or n/a where there is no duration.")
         duration = 0.0 if math.isnan(duration) else duration
         # Rest starts at its onset: the offset is the time until a stimulus, and it has none.
-        if label == NO_LABEL:
+        if label == NO_LABEL and label not in unknown:
             events.append(Event(onset, duration, label, "rest", 1, label))
             continue
         if math.isnan(offset):
             problem = f"Line {line}: the offset in '{options.offset_column}' is n/a."
             raise InputError(table.path, problem, "Write 0 where there is no offset.")
         onset = round(onset + offset, 9) if offset else onset
-        if classes is None or label in classes:
+        if label not in unknown and (classes is None or label in classes):
             name = label if classes is None else classes[label]
             events.append(Event(onset, duration, name, "trial", 1, label))
         else:

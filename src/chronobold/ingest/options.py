@@ -42,6 +42,11 @@ class EventOptions:
         "The labels to decode, or class names with the labels that each merges. Default: every "
         "label. Other labelled events stay in the model as nuisance; `n/a` events are rest.",
     )
+    unknown: list[str] = option(
+        [],
+        "Labels of trials whose class is not known. They train nothing, and models fitted on the "
+        "other runs predict them.",
+    )
     merge_gap_s: NonNegative | None = option(
         None, "Join events of one class into a block when they are at most this far apart."
     )
