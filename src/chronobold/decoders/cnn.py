@@ -14,7 +14,7 @@ from chronobold.arrays import Array
 from chronobold.convnet.batches import ScanSet
 from chronobold.data import Run
 from chronobold.decoders.base import FeatureMap, Table
-from chronobold.decoders.shifted import ShiftedDecoder
+from chronobold.decoders.shifted import DESCRIPTION, ShiftedDecoder
 from chronobold.errors import DataWarning
 from chronobold.folds.split import inner_folds
 from chronobold.options import Count, Positive, option
@@ -27,8 +27,8 @@ class CNN(ShiftedDecoder):
     """Three convolutions and two dense layers. A trial gets its scans' mean log-probability."""
 
     description = (
-        "classified single scans, labelled by the trials after a shift in time, with a 3D "
-        "convolutional network, and averaged the log-probabilities of each test trial's scans"
+        f"{DESCRIPTION}, with a 3D convolutional network, and averaged the log-probabilities of "
+        "each test trial's scans"
     )
     takes_default_features = False
 

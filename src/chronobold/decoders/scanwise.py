@@ -8,7 +8,7 @@ import numpy as np
 from chronobold.arrays import Array
 from chronobold.data import Run
 from chronobold.decoders.base import FeatureMap
-from chronobold.decoders.shifted import ShiftedDecoder
+from chronobold.decoders.shifted import DESCRIPTION, ShiftedDecoder
 from chronobold.decoders.trialwise import ClassifyingDecoder
 from chronobold.options import Count, option
 from chronobold.signal.compaction import Compaction
@@ -18,10 +18,7 @@ from chronobold.signal.compaction import Compaction
 class Scanwise(ClassifyingDecoder, ShiftedDecoder):
     """A trial's score is the mean of its scans' log-probabilities, or of an SVM's scores."""
 
-    description = (
-        "classified single scans, labelled by the trials after a shift in time, and averaged the "
-        "scores of each test trial's scans"
-    )
+    description = f"{DESCRIPTION}, and averaged the scores of each test trial's scans"
 
     max_scans: Count | None = option(
         None,

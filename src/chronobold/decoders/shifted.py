@@ -17,6 +17,12 @@ from chronobold.label_shift.labelling import Timeline, excluded_share
 from chronobold.label_shift.options import ShiftOptions
 from chronobold.options import option
 
+#: How both methods' sentences in the report begin.
+DESCRIPTION = (
+    "classified single scans, which were labelled by the trials after a shift in time (unless "
+    "given, the shift at which the classes' training scans differed most)"
+)
+
 
 @dataclass(kw_only=True, eq=False)
 class ShiftedDecoder(Decoder):

@@ -1,4 +1,4 @@
-"""What the search on all of a subject's runs found, as tables for the report and for other tools."""
+"""What the search on all of a subject's runs found, as tables for the report and other tools."""
 
 from collections import Counter
 from collections.abc import Iterator

@@ -77,15 +77,20 @@ class Timeline:
     def test_scans(self, shift_s: float) -> Array:
         """Which scans each trial is read from, by timing alone; boolean, shape (trials, scans).
 
-        They are the usable scans inside its span or, if there is none, the one that overlaps it
-        most or lies nearest.
+        They are the usable scans inside its span. If there is none, it is the scan that starts in
+        the trial and runs only into rest, since training took such scans; or else the one that
+        overlaps the trial most or lies nearest, and of two equals the later.
         """
         if not self._usable.any():
             raise ValueError("The run has trials, but no usable scan.")
         overlap = self._overlaps(shift_s)
         overlap[:, ~self._usable] = -_NEVER
         chosen = overlap == self._tr
-        chosen[np.arange(len(chosen)), overlap.argmax(axis=1)] = True
+        times, spans = self._unshifted(shift_s), self._trial_spans[:, None]
+        following = np.append(self._starts[1:], _NEVER)[spans]
+        alone = (times >= self._starts[spans]) & (times + self._tr <= following) & (overlap > 0)
+        rank = overlap + self._tr * alone
+        chosen[np.arange(len(chosen)), len(times) - 1 - rank[:, ::-1].argmax(axis=1)] = True
         return chosen
 
     def shown(self, shift_s: float) -> Array:

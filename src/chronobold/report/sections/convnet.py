@@ -1,7 +1,5 @@
 """The network's learning curves and saliency maps, with those of its twin at zero shift."""
 
-from pathlib import Path
-
 import numpy as np
 
 from chronobold.io.nifti import iter_volumes, read_grid
@@ -33,7 +31,7 @@ def _folders(results: Results, roi: str, method: str) -> dict[str, str]:
         return {method: folders["shifted"]}
     own = layout.of_method("baseline-zero_details", *where, slug(method), "label_shift")
     # A method of the user's may have stood in for the baseline.
-    twins = read_frame(Path(layout.top("label_shift_scores.csv")), ["same_as"])["same_as"]
+    twins = read_frame(layout.top("label_shift_scores.csv"), ["same_as"])["same_as"]
     twin = twins[rows.index[0]]
     return folders | {
         "zero shift": layout.of_method("details", *where, slug(twin)) if twin else own
@@ -79,6 +77,7 @@ def _saliency(results: Results, roi: str, method: str, folders: dict[str, str]) 
     maps = {name: np.mean(list(iter_volumes(path)), axis=0) for name, path in paths.items()}
     grid, under = read_grid(next(iter(paths.values()))), results.mean_images[results.units[0]]
     figure = slice_figure(maps, grid, under, "saliency / peak", True, _SHOWN_ABOVE)
+    figure.axes[-1].set_ylim(_SHOWN_ABOVE, 1)  # the colour bar
     caption = (
         f"The saliency of {method}{results.in_roi(roi)}: how strongly each voxel moves the "
         f"network's output, averaged over the classes and the test scans of {_owner(results)}, and "

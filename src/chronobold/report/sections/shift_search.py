@@ -25,7 +25,7 @@ def blocks(results: Results, roi: str) -> list[b.Block]:
         f"The shift that the folds' training runs gave{results.in_roi(roi)} was {used}. Of the "
         f"scans that start in a trial, {b.percent(excluded)} run into another class or event, and "
         "do not train. The figures below describe a search on all of a subject's runs, which is "
-        "for export and on which no score depends."
+        "for export: a fold's shift never reads its test trials."
     )
     curves = _table(results, roi, "criterion")
     return [
@@ -98,8 +98,8 @@ def _first_subject(results: Results, roi: str, curves: Any, optimum: Any) -> b.P
     left.plot(own["shift_s"], values.T, color=GREY, lw=0.5, alpha=0.4)
     left.set(title=b.counted(len(values), "voxel"), ylabel="Negative squared difference")
     for name, shade in (("mean", BLUE), ("median", ORANGE)):
-        middle.plot(own["shift_s"], own[name], color=shade, label=name)
-    middle.set(title="Over all the ROI's voxels")
+        middle.plot(own["shift_s"], own[name], color=shade)
+    middle.set(title="Mean (blue), median (orange)")
     names = [name for name in own if name.startswith("scans_")]
     for index, name in enumerate(names):
         label = short(name.removeprefix("scans_"), 14) if len(names) <= _MAX_NAMED else None
@@ -109,7 +109,6 @@ def _first_subject(results: Results, roi: str, curves: Any, optimum: Any) -> b.P
     for axes in (left, middle, right):
         axes.axvline(optimum["shift_s"], color="black", lw=0.8, ls=":")
         axes.set_xlabel("Shift (s)")
-    middle.legend()
     right.legend(loc="upper left", bbox_to_anchor=(1, 1))
     caption = (
         f"The search in sub-{subject}{results.in_roi(roi)}: the voxels whose classes differ most, "
