@@ -5,10 +5,10 @@ import sys
 from collections.abc import Sequence
 
 from chronobold import __version__
-from chronobold.commands import init, run, simulate
+from chronobold.commands import init, predict, run, simulate
 from chronobold.errors import InputError
 
-_COMMANDS = {"run": run, "init": init, "simulate": simulate}
+_COMMANDS = {"run": run, "init": init, "simulate": simulate, "predict": predict}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

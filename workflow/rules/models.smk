@@ -1,0 +1,78 @@
+rule model:
+    input:
+        stamp("model", "method"),
+        unpack(study_files),
+        kernel=lambda w: learning_curve.kernel(PLAN, w.unit, w.roi, w.method),
+        images=lambda w: [run.bold for run in PLAN.runs(w.unit)],
+        brain_mask=lambda w: models.brain_mask(PLAN, w.unit),
+    output:
+        model=directory(OUT.of_method("model", stage="models")),
+        notes=OUT.of_method("model_notes.csv", stage="models"),
+    log:
+        OUT.log("model", "{unit}", "{roi}", "{method}"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory("unit"),
+        runtime=minutes("unit", effort=10),
+    params:
+        settings=settings("model", "method"),
+        training=lambda w: models.training(PLAN, w.unit, w.roi, w.method),
+        runs=run_keys,
+    script:
+        "../scripts/model.py"
+
+
+rule predict_unknown:
+    input:
+        unpack(study_files),
+        model=rules.model.output.model,
+        kernel=lambda w: learning_curve.kernel(PLAN, w.unit, w.roi, w.method),
+        sources=lambda w: models.candidate_files(PLAN, w.unit),
+    output:
+        predictions=OUT.of_method("unknown.csv", stage="models"),
+        notes=OUT.of_method("unknown_notes.csv", stage="models"),
+    log:
+        OUT.log("predict_unknown", "{unit}", "{roi}", "{method}"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory("unit"),
+        runtime=minutes("unit", effort=10),
+    params:
+        settings=settings("model", "method"),
+        candidates=lambda w: models.candidates(PLAN, w.unit),
+        runs=run_keys,
+    script:
+        "../scripts/predict_unknown.py"
+
+
+rule list_models:
+    localrule: True
+    input:
+        stamp("models"),
+        lambda w: models.folders(PLAN),
+    output:
+        table=OUT.top("models.csv"),
+        notes=OUT.top(".chronobold/models_notes.csv"),
+    log:
+        OUT.log("list_models"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory("light"),
+        runtime=minutes("light"),
+    params:
+        settings=settings("models"),
+    script:
+        "../scripts/list_models.py"
+
+
+use rule overlap_table as unknown_trials with:
+    input:
+        stamp("models"),
+        tables=lambda w: models.predictions(PLAN),
+    output:
+        table=OUT.top("unknown_trials.csv"),
+    log:
+        OUT.log("unknown_trials"),

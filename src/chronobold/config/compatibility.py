@@ -5,10 +5,12 @@ import os
 from chronobold.config.model import Config
 from chronobold.config.sections import Checker
 from chronobold.decoders.registry import decoder_class
+from chronobold.models.options import SAVABLE, can_be_saved
 
 
 def check_compatibility(checker: Checker, config: Config) -> None:
     _check_folders(checker, config)
+    _check_loula_simulation(checker, config)
     refits = bool(config.permutations or config.learning_curve.n_repeats)
     if conflict := config.label_shift.conflict(list(config.rois), refits):
         checker.refuse(*conflict)
@@ -32,12 +34,31 @@ def check_compatibility(checker: Checker, config: Config) -> None:
                 f"`methods.{name}` works on regions, and the ROI '{undivided[0]}' has none.",
                 "Give every ROI an `atlas`, several `spheres` or a list of masks.",
             )
+    decoders = (decoder_class(each.type)(**each.params) for each in config.methods.values())
+    if (config.models.save or config.events.unknown) and not any(map(can_be_saved, decoders)):
+        problem = "`models.save` and `events.unknown` need a method that can be saved."
+        checker.refuse(problem, f"Add one of these: {SAVABLE}.")
     paths = [path for roi in config.rois.values() for path in roi.paths]
     if config.cv.scheme == "subject" and any("{subject}" in path for path in paths):
         checker.refuse(
             "Across subjects every subject needs the same voxels, but an ROI holds `{subject}`.",
             "Use one image for all, in the space that they share.",
         )
+
+
+def _check_loula_simulation(checker: Checker, config: Config) -> None:
+    if not config.loula_simulation.n_repetitions:
+        return
+    if config.bids_dir or config.download.dataset:
+        checker.refuse("`loula_simulation` uses no dataset, and one is given.", "Leave one out.")
+    for name, method in config.methods.items():
+        decoder = decoder_class(method.type)(**method.params)
+        needs = (decoder.needs_voxels, decoder.needs_regions, decoder.needs_shift)
+        if any(needs) or method.features.method != "none":
+            checker.refuse(
+                f"`methods.{name}` needs a stage or an anatomy that `loula_simulation` lacks.",
+                "Set `features: none`, and use methods that need no grid, regions or label shift.",
+            )
 
 
 def _check_folders(checker: Checker, config: Config) -> None:

@@ -1,6 +1,7 @@
 """Learning again, from other labels or other trials: all that reads labels is repeated."""
 
 import logging
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -11,12 +12,14 @@ from chronobold.arrays import Array
 from chronobold.data import Run
 from chronobold.decode.method import Method
 from chronobold.decoders.base import Decoder
+from chronobold.errors import DataWarning
 from chronobold.features.estimates import Estimates
 from chronobold.features.kernels import read_kernel
 from chronobold.features.options import FeatureOptions
 from chronobold.features.projections import Projection, fold_projection
 from chronobold.features.selection import select
 from chronobold.folds.split import Fold
+from chronobold.inference.relabelling import Relabelling
 from chronobold.label_shift.options import ShiftOptions
 from chronobold.label_shift.search import fit_shifts
 from chronobold.study import Study
@@ -117,3 +120,9 @@ class Refit:
             pairs = zip(true[:, subjects == subject], correct[:, subjects == subject], strict=True)
             scores[subject] = np.array([class_weights(each) @ hits for each, hits in pairs])
         return scores
+
+    def null_scores(self, relabelling: Relabelling, numbers: range) -> dict[str, Array]:
+        with warnings.catch_warnings():
+            # What a decoder says of made-up labels, such as that no voxel is active, is no news.
+            warnings.simplefilter("ignore", DataWarning)
+            return self.scores([relabelling.draw(number) for number in numbers])

@@ -34,10 +34,7 @@ def permute(
         study = replace(study, runs=share_kernel(runs))
     shift = ShiftOptions(**settings["shift"])
     refit = Refit(study, method, shift, kernel, n_jobs)
-    with warnings.catch_warnings():
-        # What a decoder says of made-up labels, such as that no voxel is active, is no news.
-        warnings.simplefilter("ignore", DataWarning)
-        scores = refit.scores([relabelling.draw(number) for number in range(first, last + 1)])
+    scores = refit.null_scores(relabelling, range(first, last + 1))
     return [
         {"subject": subject, "roi": roi, "method": method.name}
         | {"permutation": number, "balanced_accuracy": score}

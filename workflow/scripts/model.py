@@ -1,0 +1,10 @@
+from chronobold.job import job
+from chronobold.models.stage import describe, fit_model, refit_of
+from chronobold.study import load_study
+
+with job(snakemake):
+    given, params = snakemake.input, snakemake.params
+    study = load_study(given, params.runs)
+    training = describe(study, params.training, given.images)
+    refit = refit_of(study, params.settings, given.kernel)
+    fit_model(refit, training, next(iter(given.brain_mask), None)).save(snakemake.output.model)
