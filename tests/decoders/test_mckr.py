@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from sklearn.kernel_ridge import KernelRidge
-from studies import simulated_runs
+from studies import accuracy, make_study, run_method, simulated_runs
 
 from chronobold.decoders.mckr import MCKR
 from chronobold.errors import InputError
@@ -50,3 +50,29 @@ def test_relevance_vectors_are_few_and_decode(study):
 def test_a_window_without_a_profile_is_refused(study):
     with pytest.raises(InputError, match="fewer than two scans"):
         MCKR(window_s=(4, 6)).fit(*study)
+
+
+@pytest.mark.parametrize("regression", ["krr", "rvr"])
+def test_a_rare_class_is_not_drowned_by_the_response_that_all_trials_share(regression):
+    runs, labels, _ = simulated_runs(
+        design="block", n_runs=12, n_trials=10, classes=["a", "b"], class_weights=[4, 1], signal=0.4
+    )
+    truth = np.concatenate(labels[3:])
+    found = {}
+    for balance in (False, True):
+        decoder = MCKR(regression=regression, balance=balance).fit(runs[:3], labels[:3])
+        predicted = np.concatenate([decoder.predict(run) for run in runs[3:]])
+        found[balance] = [np.mean(predicted[truth == name] == name) for name in "ab"]
+    assert found[True][1] > found[False][1]
+    assert np.mean(found[True]) > np.mean(found[False])
+
+
+def test_leaving_one_block_out_does_not_count_against_its_class(tmp_path):
+    """The tested class has one training block fewer, which unbalanced gives about 0.2."""
+    design = {"design": "block", "n_runs": 1, "n_trials": 18, "tr_s": 3, "rest_s": 21}
+    studies = (simulated_runs(seed, classes=list("abc"), signal=0, **design) for seed in range(16))
+    scores = [
+        accuracy(run_method(make_study(runs, labels, scheme="trial"), "mckr", tmp_path))
+        for runs, labels, _ in studies
+    ]
+    assert np.mean(scores) == pytest.approx(1 / 3, abs=0.08)

@@ -50,6 +50,11 @@ class MCKR(Decoder):
         "Seconds after the onset. Default: from 0 to 14, or to 14 past the end of a trial that is "
         "longer than a scan.",
     )
+    balance: bool = option(
+        True,
+        "Where the classes' numbers of training trials differ, take from each class's match its "
+        "mean over equally weighted classes, on left-out training runs. The paper does not.",
+    )
 
     def __post_init__(self) -> None:
         check_window(self.window_s)
@@ -75,12 +80,24 @@ class MCKR(Decoder):
         classes = np.arange(len(self.classes_))
         targets = [class_regressors(r, c, classes) for r, c in zip(runs, codes, strict=True)]
         self._runs = runs
-        if self.regression == "krr":
+        self.offsets_ = np.zeros(len(classes))
+        pooled = np.concatenate(codes)
+        is_uneven = self.balance and np.ptp(np.bincount(pooled)) > 0
+        if self.regression == "krr" or is_uneven:
             ridge = ScanRidge(runs)
             penalty = self.penalty or ridge.best_penalty(targets)
+        if is_uneven:
+            # What all trials share is credited to the classes by their frequency. Only left-out
+            # courses show by how much; the ridge's stand in for RVR's, which would need refitting.
+            matches = np.vstack(list(map(self._matches, runs, ridge.left_out(targets, penalty))))
+            self.offsets_ = np.mean([matches[pooled == each].mean(axis=0) for each in classes], 0)
+        if self.regression == "krr":
             self.readout_ = ridge.fit(targets, penalty)
             self._about: Table = [{"penalty": penalty}]
-            return
+        else:
+            self._fit_relevance(runs, targets)
+
+    def _fit_relevance(self, runs: Sequence[Run], targets: Sequence[Array]) -> None:
         kernel = usable_kernel(runs)
         machine = RelevanceRegression(np.column_stack([np.ones(len(kernel)), kernel]))
         fits = [machine.fit(target) for target in stack_scans(runs, targets).T]
@@ -99,11 +116,14 @@ class MCKR(Decoder):
         return (lags >= start) & (lags < stop) & run.scans[:, None]
 
     def _scores(self, run: Run) -> Array:
+        return self._matches(run, self.readout_.apply(run)) - self.offsets_
+
+    def _matches(self, run: Run, courses: Array) -> Array:
+        """Of `courses` (scans, classes) with each trial's canonical profile: (trials, classes)."""
         inside = self._windows(run)
         counts = np.maximum(inside.sum(axis=0), 1)[:, None]
         canonical = regressors(run, run.trials) * inside
         canonical = (canonical - canonical.sum(axis=0) / counts.T) * inside
-        courses = self.readout_.apply(run)
         covariance = canonical.T @ courses / counts
         if self.match == "covariance":
             return covariance
