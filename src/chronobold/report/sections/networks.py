@@ -34,7 +34,8 @@ def section(results: Results) -> b.Section:
         "A link says that one region's signal helps to predict another's one scan later. Shared "
         "task responses and unequal haemodynamic delays make links too, so it does not prove "
         "influence. Folds share training data, so recurrence shows stability and is no test. "
-        "Differences between the graphs mean little where the method is at chance."
+        "Differences between the graphs mean little where the method is at chance, or where it "
+        "does no better than with `max_parents: 0`, which sees each region's level and no link."
     )
     return b.Section("Networks", [b.Text(note, "note"), *blocks] if blocks else [])
 
@@ -96,8 +97,8 @@ def _picture(results: Results, roi: str, method: str, links: Any, pooled: Any) -
 
 
 def _graphs(classes: Sequence[str], regions: Sequence[str], shares: Sequence[Array]) -> Figure:
-    per_row = 3 if len(classes) in (2, 3, 5, 6) or len(regions) > 8 else 4
-    figure, axes = panels(len(classes), per_row, WIDTH / per_row + 0.2)
+    per_row = min(len(classes), 3 if len(classes) in (5, 6) or len(regions) > 8 else 4)
+    figure, axes = panels(len(classes), per_row, min(WIDTH / per_row + 0.2, 3.8))
     lettered = max(map(len, regions)) > 3
     marks = list(ascii_uppercase[: len(regions)] if lettered else regions)
     for each, name, own in zip(axes, classes, shares, strict=True):

@@ -4,7 +4,7 @@ import numpy as np
 
 from chronobold.io.files import read_json
 from chronobold.io.nifti import iter_volumes, read_grid
-from chronobold.layout import detail_file, slug
+from chronobold.layout import GROUP, detail_file, slug
 from chronobold.report import blocks as b
 from chronobold.report.brain import slice_figure
 from chronobold.report.results import Results
@@ -32,7 +32,7 @@ def section(results: Results) -> b.Section:
         }
         caption = (
             f"Means over classes and subjects{results.in_roi(roi)}, from overlap.csv. Selecting "
-            "voxels by ANOVA raises the overlap by itself."
+            "voxels by ANOVA, or as supervoxels, raises the overlap by itself."
         )
         blocks += [_picture(results, roi, best), b.table(means, columns, caption)]
     return b.Section("Weights against the GLM", blocks)
@@ -49,14 +49,15 @@ def _picture(results: Results, roi: str, method: str) -> b.Picture:
     volumes = iter_volumes(detail_file(folder, "discriminating.nii.gz"))
     maps = {}
     for number, (name, weights) in enumerate(zip(names, volumes, strict=False)):
-        label = " " * number + short(name, 9)  # shortened names may coincide
+        label = " " * number + short(name, 11 - number)  # shortened names may coincide
         maps[f"{label}: weights"] = weights
         maps[f"{label}: t"] = t[name] * (np.abs(t[name]) > glm["Threshold"])
     grid, mean = read_grid(f"{stem}.nii.gz"), results.mean_images[unit]
     figure = slice_figure(maps, grid, mean, "value / its map's peak", True, shown_above=0)
+    pooled = ", fixed effects: it says nothing of other subjects" if unit == GROUP else ""
     caption = (
         f"For {unit}{results.in_roi(roi)}: the discriminating volume of {method} (weights above "
         "30% of the largest), and the GLM's t-map of that class against the others (p < 0.05, "
-        f"uncorrected). {b.counted(len(names), 'class')} of {len(t)} shown."
+        f"uncorrected{pooled}). {b.counted(len(names), 'class')} of {len(t)} shown."
     )
     return b.Picture(f"overlap_roi-{slug(roi)}_method-{slug(method)}", figure, caption)
