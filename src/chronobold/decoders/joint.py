@@ -2,116 +2,153 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
+from annotated_types import Ge, Le
 
 from chronobold.arrays import Array
 from chronobold.data import Run
 from chronobold.decoders.base import Decoder, FeatureMap, Table
-from chronobold.joint.whitening import noise_correlation, whiten
-from chronobold.learn.classifiers import softmax
-from chronobold.learn.ridge import RidgePath
-from chronobold.learn.scan_regression import Readout, course_patterns, scan_groups, unstack_scans
-from chronobold.signal.design import class_regressors, nuisance_regressors, regressors
+from chronobold.joint.evidence import CourseModel, Design, fit_course_model
+from chronobold.joint.priors import contrast_codes, fit_temperature, in_sequence, persistence
+from chronobold.joint.propagation import log_marginals
+from chronobold.joint.spatial import DELAYS_S, agreement, best_fit, fit_filters
+from chronobold.joint.training import Training
+from chronobold.joint.whitening import whitener
+from chronobold.learn.scan_regression import Readout
+from chronobold.options import option
+
+_FINE_DELAYS_S = np.arange(DELAYS_S[0], DELAYS_S[-1] + 0.1, 0.25)
+_SCALARS = ("delay_s", "noise_correlation", "persistence", "temperature")
 
 
 @dataclass(kw_only=True, eq=False)
 class Joint(Decoder):
-    """Infer all of a run's labels together, so that each trial explains its neighbours away."""
+    """Infer all of a run's labels together, so that each trial explains its neighbours away.
+
+    After `fit`: `delay_s_`, `noise_correlation_` (at a lag of one second), `persistence_` and
+    `temperature_`. docs/joint.md describes the model.
+    """
 
     description = (
-        "learnt spatial filters and the response's delay on the training runs, and inferred the "
-        "classes of all trials of a test run together"
+        "learnt spatial filters by ridge regression on whitened scans, calibrated a model of their "
+        "output on left-out training data, and inferred the classes of all trials of a test run "
+        "together by expectation propagation"
     )
     takes_default_features = False
+
+    delay_s: Annotated[float, Ge(2), Le(14)] | None = option(
+        None, "The response's delay; the peak comes 1 s earlier. Default: learnt, from 3 to 10."
+    )
+    weigh_voxels: bool = option(
+        True, "Let informative voxels count for more. Without it a fit is several times as quick."
+    )
+    pool_repeats: bool = option(
+        True,
+        "If the training trials come in blocks of one class, let a test trial borrow evidence "
+        "from its neighbours.",
+    )
 
     @property
     def uses_kernel(self) -> bool:
         return True
 
     def _fit(self, runs: Sequence[Run], codes: Sequence[Array]) -> None:
-        classes = np.arange(len(self.classes_))
+        training = Training.of(runs)
+        labels = np.concatenate(codes)
+        self._shares = np.bincount(labels) / len(labels)
+        contrasts = contrast_codes(self._shares)
+        values = [contrasts[own] for own in codes]
+        coarse, fine = DELAYS_S, _FINE_DELAYS_S
+        if self.delay_s is not None:
+            coarse = fine = np.array([self.delay_s], float)
 
-        def courses(delay_s: float) -> list[Array]:
-            pairs = zip(runs, codes, strict=True)
-            return [class_regressors(r, c, classes, delay_s)[r.scans] for r, c in pairs]
+        spatial = fit_filters(training, values, coarse, self.weigh_voxels)
+        targets = np.stack([training.courses(values, float(each)) for each in fine], axis=1)
+        fits = agreement(targets, spatial.left_out[:, None])
+        (best,) = best_fit(fits, spatial.left_out.size, fine)
+        self.delay_s_, self.noise_correlation_ = float(fine[best]), training.correlation
+        self.persistence_ = persistence(runs, codes, self._shares) if self.pool_repeats else 0.0
 
-        def white(rows: Sequence[Array]) -> Array:
-            pairs = zip(runs, rows, strict=True)
-            return np.vstack([whiten(run, each, self._correlation) for run, each in pairs])
+        # From here on a course is a class's: its own response less its share of all trials'.
+        to_classes = contrasts.T * self._shares
+        self.readout_ = Readout(spatial.weights @ to_classes)
+        left_out = [spatial.left_out[rows] for rows in training.rows]
+        pairs = zip(runs, training.whiteners, strict=True)
+        designs = [Design(run, each, self.delay_s_) for run, each in pairs]
+        model = fit_course_model(designs, left_out, codes, contrasts)
+        self._model = CourseModel(contrasts @ model.sphering, model.signatures, model.variability)
+        scores = [
+            self._infer(design, courses @ to_classes)[: len(own)]
+            for design, courses, own in zip(designs, left_out, codes, strict=True)
+        ]
+        self.temperature_ = fit_temperature(np.vstack(scores), labels)
+        self._training, self._spatial = training, spatial
+        self._profile = dict(zip(fine.tolist(), fits.tolist(), strict=True))
 
-        pairs = zip(runs, courses(6.0), strict=True)
-        self._correlation = float(np.mean([noise_correlation(run, x) for run, x in pairs]))
-        groups = scan_groups(runs)
-        if self.n_features_in_ >= len(groups):
-            half = [white([a.products(b)[np.ix_(a.scans, b.scans)] for a in runs]).T for b in runs]
-            path = RidgePath(groups, kernel=white(half))
-        else:
-            path = RidgePath(groups, features=white([run.series[run.scans] for run in runs]))
-        delays_s = np.arange(3.0, 9.1, 0.5)
-        targets = np.stack([white(courses(each)) for each in delays_s], axis=1)
-        flat = targets.reshape(len(targets), -1)
-        errors = [
-            ((flat - path.left_out(flat, each)) ** 2).reshape(targets.shape).sum(axis=(0, 2))
-            for each in path.penalties
-        ] / (targets**2).sum(axis=(0, 2))
-        penalty, delay = np.unravel_index(errors.argmin(), errors.shape)
-        self.penalty_, self.delay_s_ = path.penalties[penalty], float(delays_s[delay])
-        design = targets[:, delay]
-        left_out = path.left_out(design, self.penalty_)
-        self._signatures = np.linalg.lstsq(design, left_out)[0]
-        self._precision = np.linalg.pinv(np.cov((left_out - design @ self._signatures).T))
-        solution = path.solve(design, self.penalty_)
-        self._runs = runs
-        if not path.is_dual:
-            self.readout_ = Readout(solution)
-            return
-        dual = unstack_scans(runs, solution)
-        for run, each in zip(runs, dual, strict=True):
-            whitener = whiten(run, np.eye(run.scans.sum()), self._correlation)
-            each[run.scans] = whitener.T @ each[run.scans]
-        self.readout_ = Readout(runs=runs, dual=dual)
+    def _infer(self, design: Design, courses: Array) -> Array:
+        """Log-probabilities (events, classes) from whitened courses (usable scans, classes).
+
+        The neighbours are expected in their training shares; a trial's own share is divided out.
+        """
+        overlap, field = self._model.likelihood(design, courses)
+        order, close = in_sequence(design.events)
+        scores = np.empty((len(order), len(self._shares)))
+        scores[order] = log_marginals(
+            overlap[np.ix_(order, order)],
+            field[order],
+            self._model.signatures,
+            self._shares,
+            self.persistence_ * close,
+        )
+        return scores - np.log(self._shares)
 
     def _scores(self, run: Run) -> Array:
-        def white(columns: Array) -> Array:
-            return whiten(run, columns[run.scans], self._correlation)
-
-        nuisance = white(nuisance_regressors(run, self.delay_s_))
-        responses = white(regressors(run, run.trials + run.context, self.delay_s_))
-        responses -= nuisance @ np.linalg.lstsq(nuisance, responses)[0]
-        filters = self._precision @ self._signatures.T
-        overlap, similarity = responses.T @ responses, self._signatures @ filters
-        field = responses.T @ white(self.readout_.apply(run)) @ filters
-        field -= np.outer(overlap.diagonal(), similarity.diagonal()) / 2
-        np.fill_diagonal(overlap, 0)
-        beliefs = softmax(np.zeros_like(field))
-        for coldness in np.r_[np.linspace(0.1, 1, 15), np.ones(10)]:
-            for trial, row in enumerate(overlap):
-                beliefs[trial] = softmax(coldness * (field[trial] - row @ beliefs @ similarity))
-        return (field - overlap @ beliefs @ similarity)[: len(run.trials)]
+        if not run.scans.any():
+            return np.zeros((len(run.trials), len(self._shares)))
+        white = whitener(run, self.noise_correlation_)
+        scores = self._infer(Design(run, white, self.delay_s_), white @ self.readout_.apply(run))
+        return scores[: len(run.trials)] / self.temperature_
 
     def state(self) -> dict[str, Array]:
-        """What `restore` needs. Only "weights" (features, outputs) depends on the features."""
+        """What `restore` needs. Only "weights" (features, classes) depends on the features."""
         return {
             "weights": self.readout_.weights,
-            "signatures": self._signatures,
-            "precision": self._precision,
-            "correlation": np.array(self._correlation),
-            "delay_s": np.array(self.delay_s_),
-        }
+            "sphering": self._model.sphering,
+            "signatures": self._model.signatures,
+            "variability": np.array(self._model.variability),
+            "shares": self._shares,
+        } | {name: np.array(getattr(self, f"{name}_")) for name in _SCALARS}
 
     def restore(self, state: dict[str, Array]) -> None:
-        """Take over a `state`. The caller sets `classes_` and `n_features_in_`."""
-        self.readout_ = Readout(state["weights"])
-        self._signatures, self._precision = state["signatures"], state["precision"]
-        self._correlation, self.delay_s_ = float(state["correlation"]), float(state["delay_s"])
+        """Take over a `state`, to predict with. The caller sets `classes_`."""
+        self.readout_, self.n_features_in_ = Readout(state["weights"]), len(state["weights"])
+        variability = state["variability"].item()
+        self._model = CourseModel(state["sphering"], state["signatures"], variability)
+        self._shares = state["shares"]
+        for name in _SCALARS:
+            setattr(self, f"{name}_", state[name].item())
 
     def maps(self) -> dict[str, FeatureMap]:
-        patterns = course_patterns(self._runs, [self.readout_.apply(run) for run in self._runs])
-        return self._class_maps({"weights": self.readout_.weights, "patterns": patterns})
+        # A pattern is each voxel's regression on a fitted course (Haufe et al. 2014).
+        training, weights = self._training, self.readout_.weights
+        fitted = training.apply(weights)
+        energy = np.maximum((fitted**2).sum(axis=0), np.finfo(float).tiny)
+        maps = self._class_maps({"weights": weights, "patterns": training.sums(fitted / energy)})
+        if self._spatial.relevance is not None:
+            maps["relevance"] = FeatureMap(self._spatial.relevance[None], ("all classes",))
+        return maps
 
     def tables(self) -> dict[str, Table]:
-        return {"fit": [{"delay_s": self.delay_s_, "penalty": self.penalty_}]}
+        fit = {name: getattr(self, f"{name}_") for name in _SCALARS} | {
+            "left_out_r": self._profile[self.delay_s_],
+            "penalty": self._spatial.penalty,
+            "weighted_share": self._spatial.share,
+            "trial_variability": self._model.variability,
+        }
+        profile = [{"delay_s": delay, "left_out_r": r} for delay, r in self._profile.items()]
+        return {"fit": [fit], "delays": profile}
 
     def run_tables(self, run: Run) -> dict[str, Table]:
         return {"courses": self._course_table(run, self.readout_.apply(run))}

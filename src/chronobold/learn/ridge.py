@@ -1,12 +1,11 @@
 """Ridge regression without intercept, for many penalties, with left-out groups in closed form."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from chronobold.arrays import Array
 
 _RELATIVE_PENALTIES = np.logspace(-3, 3, 13)
+_MAX_KEPT_VALUES = 2**23  # 64 MB
 
 
 class RidgePath:
@@ -30,8 +29,10 @@ class RidgePath:
         else:
             raise ValueError("RidgePath needs a kernel or features.")
         self._values = np.maximum(values, 0)
-        # The grid follows the mean non-zero eigenvalue, so that the data's units do not matter.
-        self.penalties = (float(self._values.mean()) or 1.0) * _RELATIVE_PENALTIES
+        # The grid follows the mean eigenvalue, so that the data's units do not matter.
+        self.scale = float(self._values.mean()) or 1.0
+        self.penalties = self.scale * _RELATIVE_PENALTIES
+        self._inverses: dict[float, list[Array]] = {}
 
     def solve(self, targets: Array, penalty: float) -> Array:
         """Dual coefficients (samples, targets), or primal weights (features, targets)."""
@@ -46,26 +47,36 @@ class RidgePath:
 
     def left_out(self, targets: Array, penalty: float) -> Array:
         """Each group's predictions from a fit to the other groups, shape (samples, targets)."""
-        predictions = np.empty_like(targets, dtype=float)
-        for rows, residuals in self._left_out_residuals(targets, penalty):
-            predictions[rows] = targets[rows] - residuals
-        return predictions
-
-    def _left_out_residuals(self, targets: Array, penalty: float) -> Iterator[tuple[Array, Array]]:
         # With H the hat matrix, a group's left-out residual is (I - H_gg)⁻¹ times its own.
         residuals = targets - self.fitted(targets, penalty)
+        for rows, inverse in zip(self._groups, self._group_inverses(penalty), strict=True):
+            if len(inverse) == len(rows):
+                residuals[rows] = inverse @ residuals[rows]
+            else:
+                part = self._rotated[rows]
+                residuals[rows] += part @ (inverse @ (part.T @ residuals[rows]))
+        return targets - residuals
+
+    def _group_inverses(self, penalty: float) -> list[Array]:
+        """They hold for any targets, so they are kept for permutations while they are small."""
+        if penalty in self._inverses:
+            return self._inverses[penalty]
+        inverses = []
         for rows in self._groups:
             if self.is_dual:
                 root = self._vectors[rows] * np.sqrt(penalty / (self._values + penalty))
-                yield rows, np.linalg.solve(root @ root.T, residuals[rows])
+                inverses.append(np.linalg.inv(root @ root.T))
                 continue
-            root = self._rotated[rows] / np.sqrt(self._values + penalty)
-            if len(rows) <= root.shape[1]:
-                yield rows, np.linalg.solve(np.eye(len(rows)) - root @ root.T, residuals[rows])
+            spread = np.sqrt(self._values + penalty)
+            root = self._rotated[rows] / spread
+            if len(rows) <= len(spread):
+                inverses.append(np.linalg.inv(np.eye(len(rows)) - root @ root.T))
             else:  # Woodbury's identity, for a group of more scans than there are features
-                inner = np.eye(root.shape[1]) - root.T @ root
-                correction = root @ np.linalg.solve(inner, root.T @ residuals[rows])
-                yield rows, residuals[rows] + correction
+                inner = np.linalg.inv(np.eye(len(spread)) - root.T @ root)
+                inverses.append(inner / np.outer(spread, spread))
+        if (len(self._inverses) + 1) * sum(each.size for each in inverses) <= _MAX_KEPT_VALUES:
+            self._inverses[penalty] = inverses
+        return inverses
 
     def best_penalty(self, targets: Array) -> float:
         """The penalty on the grid with the least squared error on left-out groups."""
