@@ -2,7 +2,7 @@
 
 The whitened courses Z (scans, contrasts) of a run are H (S + T) + N + E. H holds the events'
 responses, S their classes' signatures, T each event's own deviation, N the mean response to each
-kind of nuisance event, and E noise. The rows of E have covariance Σ, and those of T a multiple of it.
+kind of nuisance event, and E noise. E's rows have covariance Σ, and T's a multiple of it.
 """
 
 from collections.abc import Sequence

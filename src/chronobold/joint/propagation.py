@@ -5,6 +5,8 @@ is a Markov chain over classes. Each side is exact for a Gauss-Markov stand-in o
 stand-ins are adjusted until both agree on every mean, variance and covariance of neighbours.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from chronobold.arrays import Array
@@ -16,14 +18,22 @@ _LEAST_VARIANCE = 1e-3  # as a share of the prior's; a certain trial would have 
 _TINY = 1e-100
 
 
+class _Moments(NamedTuple):
+    """Shape (dimensions, trials); `covariances`, of each trial with the next, has one less."""
+
+    means: Array
+    variances: Array
+    covariances: Array
+
+
 def log_marginals(
     overlap: Array, field: Array, signatures: Array, prior: Array, persistence: Array
 ) -> Array:
     """Each trial's log posterior, shape (trials, classes), for trials in order of time.
 
     With S = `signatures[labels]`, shape (trials, dimensions), the log-likelihood is
-    trace(Sᵀ `field`) - trace(Sᵀ `overlap` S) / 2. A trial takes over the class of the one before it
-    with the probability in `persistence` (trials - 1,), and otherwise draws from `prior` (classes,).
+    trace(Sᵀ `field`) - trace(Sᵀ `overlap` S) / 2. A trial keeps its forerunner's class with the
+    probability in `persistence` (trials - 1,), and otherwise draws from `prior` (classes,).
     """
     # Centre the signatures, and turn them to axes that are uncorrelated under the prior.
     mean = prior @ signatures
@@ -40,16 +50,17 @@ def log_marginals(
     log_transitions = np.log(np.maximum(stay * np.eye(len(prior)) + (1 - stay) * prior, _TINY))
 
     ones = np.ones_like(linear)
-    site = _natural(0 * ones, ones, persistence * ones[:, 1:])
+    site = _natural(_Moments(0 * ones, ones, persistence * ones[:, 1:]))
     gaussian = _gaussian_side(quadratic, linear, site)
     beliefs = np.zeros((len(field), len(prior)))
     for _ in range(_MAX_ROUNDS):
-        cavity, before = gaussian - site, beliefs
-        beliefs, matched = _discrete_side(cavity, points, prior, log_transitions)
+        current, before = _natural(gaussian), beliefs
+        beliefs, discrete = _discrete_side(current - site, points, prior, log_transitions)
         if np.abs(beliefs - before).max() < _TOLERANCE:
             break
+        change = _natural(_blend(gaussian, discrete)) - current
         for step in _STEP / 2.0 ** np.arange(6):
-            trial = site + step * (matched - gaussian)
+            trial = site + step * change
             try:
                 gaussian, site = _gaussian_side(quadratic, linear, trial), trial
                 break
@@ -58,11 +69,22 @@ def log_marginals(
     return np.log(np.maximum(beliefs, _TINY))
 
 
-def _natural(means: Array, variances: Array, covariances: Array) -> Array:
+def _blend(old: _Moments, new: _Moments) -> _Moments:
+    """The moments of a mixture. A trial on which the sides disagree stays uncertain this way,
+    where a step in precision alone would lock it into its first guess if the signal is strong.
+    """
+    shift, both = new.means - old.means, _STEP * (1 - _STEP)
+    means, variances, covariances = (a + _STEP * (b - a) for a, b in zip(old, new, strict=True))
+    together = shift[:, :-1] * shift[:, 1:]
+    return _Moments(means, variances + both * shift**2, covariances + both * together)
+
+
+def _natural(moments: _Moments) -> Array:
     """The Gauss-Markov chains with these moments, as an array (3, dimensions, trials).
 
     It holds the linear term, the precision's diagonal, and its entries for each trial and the next.
     """
+    means, variances, covariances = moments
     slopes = covariances / variances[:, :-1]
     precisions = 1 / (variances[:, 1:] - slopes * covariances)
     linear, diagonal, beside = chain = np.zeros((3, *means.shape))
@@ -75,8 +97,8 @@ def _natural(means: Array, variances: Array, covariances: Array) -> Array:
     return chain
 
 
-def _gaussian_side(quadratic: Array, linear: Array, site: Array) -> Array:
-    """The chains nearest to the likelihood times the prior's stand-in, `site`."""
+def _gaussian_side(quadratic: Array, linear: Array, site: Array) -> _Moments:
+    """The moments of the likelihood times the prior's stand-in, `site`."""
     from scipy.linalg.lapack import dpotrf, dtrtri
 
     index = np.arange(linear.shape[1])
@@ -92,13 +114,13 @@ def _gaussian_side(quadratic: Array, linear: Array, site: Array) -> Array:
         means.append(root.T @ (root @ shift))
         variances.append(np.einsum("ij,ij->j", root, root))
         covariances.append(np.einsum("ij,ij->j", root[:, :-1], root[:, 1:]))
-    return _natural(np.array(means), np.array(variances), np.array(covariances))
+    return _Moments(np.array(means), np.array(variances), np.array(covariances))
 
 
 def _discrete_side(
     cavity: Array, points: Array, prior: Array, log_transitions: Array
-) -> tuple[Array, Array]:
-    """The marginals of the prior times the likelihood's stand-in, and the chains nearest to it."""
+) -> tuple[Array, _Moments]:
+    """The marginals and the moments of the prior times the likelihood's stand-in, `cavity`."""
     alone = cavity[0].T @ points.T - cavity[1].T @ (points**2).T / 2
     logs = log_transitions + alone[1:, None] - (cavity[2].T[:-1, None] * points) @ points.T
     first = np.log(prior) + alone[0]
@@ -114,4 +136,4 @@ def _discrete_side(
     means = beliefs @ points
     variances = beliefs @ points**2 - means**2 + _LEAST_VARIANCE
     products = (beliefs[:-1, :, None] * points * (steps @ points)).sum(axis=1)
-    return beliefs, _natural(means.T, variances.T, (products - means[:-1] * means[1:]).T)
+    return beliefs, _Moments(means.T, variances.T, (products - means[:-1] * means[1:]).T)

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class Training:
         self.correlation = float(np.mean([noise_correlation(run) for run in runs]))
         self.whiteners = [whitener(run, self.correlation) for run in runs]
         edges = np.cumsum([0] + [len(each) for each in self.whiteners])
-        self.rows = [slice(start, stop) for start, stop in zip(edges, edges[1:], strict=False)]
+        self.rows = [slice(start, stop) for start, stop in pairwise(edges)]
         units = np.unique(scan_groups(runs), return_inverse=True)[1]
         self.n_groups = min(int(units.max()) + 1, _MAX_GROUPS)
         self.groups = units * self.n_groups // (units.max() + 1)
