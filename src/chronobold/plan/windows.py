@@ -89,12 +89,12 @@ def map_parts(plan: Plan, unit: str, roi: str, method: str) -> list[str]:
 
 
 def chunk_minutes(plan: Plan, wildcards: Any, attempt: int) -> int:
-    """A minute for a window's six forests of 1,000 trees, and never less than a decoding job's."""
+    """Two minutes for a window's six forests of 1,000 trees, which is 20 ms for a tree."""
     unit, decoder = wildcards.unit, plan.decoders[wildcards.method]
     assert isinstance(decoder, WindowSearch)
     trees = _trees_per_pass(plan, unit, decoder) / _n_chunks(plan, unit, wildcards.method)
     n_folds = plan.n_folds(unit) / len(plan.parts(unit))
-    return runtime_min(plan, "unit", unit, attempt, max(60, n_folds * trees / 1000))
+    return runtime_min(plan, "unit", unit, attempt) + math.ceil(n_folds * trees / 1000) * 2**attempt
 
 
 def unit_targets(plan: Plan) -> list[str]:

@@ -52,6 +52,7 @@ def _picture(results: Results, roi: str, selector: str, methods: list[str]) -> b
     figure = slice_figure(
         maps, read_grid(scores), results.mean_images[unit], "value / peak", True, 0.1
     )
+    figure.axes[-1].set_ylim(0, 1)  # the colour bar
     caption = (
         f"The selector of {b.listing(methods)}{results.in_roi(roi)}, on {unit}: what the forest "
         "loses on its out-of-bag training trials when a voxel is shuffled, averaged over the "

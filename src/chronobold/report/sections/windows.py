@@ -151,8 +151,10 @@ def _by_lag(results: Results, roi: str, method: str) -> list[b.Block]:
     for name in list(by_class)[: 1 if len(by_class) == 2 else _MAX_CLASSES]:
         shown = _strongest_lags(by_class[name])
         figure = slice_figure(shown, found[1], results.mean_images[unit], f"{kind} / peak")
+        if is_forest:
+            figure.axes[-1].set_ylim(0, 1)  # the colour bar
         meaning = (
-            "The forest's importance by lag, which is zero outside each fold's window."
+            "The forest's importance by lag, taken as zero outside each fold's window."
             if is_forest
             else f"Haufe patterns of {name} by lag: how each voxel varies with the evidence for "
             "the class. Inside the chosen window they also hold the noise that was fitted."
@@ -167,7 +169,8 @@ def _by_lag(results: Results, roi: str, method: str) -> list[b.Block]:
 def _strongest_lags(volumes: dict[str, Array]) -> dict[str, Array]:
     """The strongest lag of each of several stretches of the range."""
     lags, energy = list(volumes), np.array([(each**2).sum() for each in volumes.values()])
-    stretches = np.array_split(np.arange(len(lags)), min(_MAX_LAGS, len(lags)))
+    used = np.flatnonzero(energy) if energy.any() else np.arange(1)
+    stretches = np.array_split(used, min(_MAX_LAGS, len(used)))
     return {(lag := lags[each[energy[each].argmax()]]): volumes[lag] for each in stretches}
 
 
