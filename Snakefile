@@ -7,6 +7,7 @@ min_version("9.27")
 
 include: "workflow/rules/common.smk"
 include: "workflow/rules/simulate.smk"
+include: "workflow/rules/download.smk"
 include: "workflow/rules/ingest.smk"
 include: "workflow/rules/preprocess.smk"
 include: "workflow/rules/rois.smk"
@@ -20,6 +21,7 @@ include: "workflow/rules/learning_curve.smk"
 include: "workflow/rules/inference.smk"
 include: "workflow/rules/models.smk"
 include: "workflow/rules/aggregate.smk"
+include: "workflow/rules/papers.smk"
 include: "workflow/rules/report.smk"
 
 
@@ -27,7 +29,7 @@ rule all:
     default_target: True
     localrule: True
     input:
-        OUT.top("report.html"),
+        papers.final_targets(PLAN),
 
 
 # Everything that lies under sub-<label>/, and none of the study's tables.

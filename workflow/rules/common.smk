@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 from chronobold.errors import InputError
 from chronobold.layout import GROUP
-from chronobold.plan import glm, inference, label_shift, learning_curve, models, windows
+from chronobold.plan import glm, inference, label_shift, learning_curve, models, papers, windows
 from chronobold.plan import resources as estimate
 from chronobold.plan import settings as slices
 from chronobold.plan.locks import lock_units
@@ -219,6 +219,14 @@ def participant_targets(w):
 
 def study_targets(w):
     return [path for stage in SIDE_STAGES for path in stage.study_targets(PLAN)]
+
+
+def top_tables(w):
+    """The tables at the top of the output folder, of those that this config makes."""
+    if PLAN.config.loula_simulation.n_repetitions:
+        return [rules.loula_simulation.output.table]
+    made = [*rules.summary.output, *rules.tables.output, *study_targets(w)]
+    return [path for path in made if os.path.dirname(path) == OUT.root and path.endswith(".csv")]
 
 
 # The stages beside decoding. Each says which files it adds for this config.

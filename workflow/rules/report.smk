@@ -5,6 +5,7 @@ rule report:
         rules.tables.output,
         participant_targets,
         study_targets,
+        papers.comparison(PLAN),
         lambda w: all_methods("details"),
         means=lambda w: [PLAN.run_files("preprocess", "desc-mean_boldref.nii.gz", u)[0] for u in PLAN.units],
     output:

@@ -58,7 +58,7 @@ def full_settings(config: Config) -> dict[str, Any]:
     """The config with every default written out, in the form that `check_config` reads."""
     settings = asdict(config)
     if config.bids_dir:
-        del settings["simulation"]
+        del settings["simulation"], settings["download"], settings["loula_simulation"]
     for name, method in config.methods.items():
         decoder = decoder_class(method.type)(**method.params)
         options = {f.name: getattr(decoder, f.name) for f in documented_fields(type(decoder))}
@@ -74,11 +74,9 @@ def _merge(base: Any, layer: Any) -> Any:
 
 
 def _homes() -> dict[str, str]:
-    homes = {f.name: f"under `{n}`" for n, s in SECTIONS.items() for f in documented_fields(s)}
-    for each in documented_fields(SECTIONS["simulation"]):
-        if homes[each.name] == "under `simulation`":
-            del homes[each.name]
-    homes["classes"] = "under `events`"
+    rare = ("simulation", "loula_simulation", "paper", "download")
+    usual = {name: section for name, section in SECTIONS.items() if name not in rare}
+    homes = {f.name: f"under `{n}`" for n, s in usual.items() for f in documented_fields(s)}
     return homes | {each.name: "at the top level" for each in documented_fields(Config)}
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from chronobold.download.options import DownloadOptions
 from chronobold.features.options import FeatureOptions
 from chronobold.folds.options import CvOptions
 from chronobold.inference.options import InferenceOptions
@@ -11,6 +12,7 @@ from chronobold.label_shift.options import ShiftOptions
 from chronobold.learning_curve.options import CurveOptions
 from chronobold.models.options import ModelOptions
 from chronobold.options import Count, Natural, option
+from chronobold.papers.options import LoulaOptions, PaperOptions
 from chronobold.preprocess.options import PreprocessOptions
 from chronobold.rois.options import RoiOptions
 from chronobold.simulate.options import SimulationOptions
@@ -50,4 +52,7 @@ class Config(DatasetOptions):
     permutations: Natural = option(0, "How many relabellings give each score its `p_value`.")
     inference: InferenceOptions = option(InferenceOptions(), "How the statistics are done.")
     models: ModelOptions = option(ModelOptions(), "Saved models, and trials without labels.")
+    paper: PaperOptions = option(PaperOptions(), "Published figures to show beside ours.")
+    download: DownloadOptions = option(DownloadOptions(), "A dataset to fetch, for `bids_dir`.")
+    loula_simulation: LoulaOptions = option(LoulaOptions(), "The simulation of Loula et al.")
     simulation: SimulationOptions = option(SimulationOptions(), "Used without a `bids_dir`.")

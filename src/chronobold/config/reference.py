@@ -13,6 +13,7 @@ from chronobold.config.sections import documented_fields
 from chronobold.decoders.registry import METHODS, decoder_class
 from chronobold.io.files import write_text
 from chronobold.learn.classifiers import ClassifierOptions
+from chronobold.papers.options import PublishedFigure
 from chronobold.rois.options import RoiOptions
 
 _INTRODUCTION = """\
@@ -24,6 +25,7 @@ An unknown key or a wrong value stops the run before any job. `null` or `off` sw
 setting off, and one item stands for a list of one. Relative paths start at the working directory.
 Image paths may hold `{subject}`, `{bids_dir}` and `{derivatives_dir}`; in YAML, quote those.
 """
+_FIGURES = ("paper.figures[]", PublishedFigure)
 
 
 def _default(field: Field[Any]) -> Any:
@@ -47,7 +49,7 @@ def _table(section: type, skip: frozenset[str] = frozenset()) -> str:
 
 def reference() -> str:
     parts = [_INTRODUCTION.rstrip(), "## Top level", _table(Config)]
-    for name, section in [*SECTIONS.items(), ("rois.<name>", RoiOptions)]:
+    for name, section in [*SECTIONS.items(), ("rois.<name>", RoiOptions), _FIGURES]:
         parts += [f"## `{name}`", _table(section)]
     shared = frozenset(field.name for field in documented_fields(ClassifierOptions)) - {
         "classifier"
@@ -73,6 +75,8 @@ def _object(section: type, nested: dict[str, Any] | None = None) -> dict[str, An
 def schema() -> dict[str, Any]:
     """For completion in editors. It describes the long forms; `check_config` has the last word."""
     sections = {name: _object(section) for name, section in SECTIONS.items()}
+    figures = {"type": "array", "items": _object(PublishedFigure)}
+    sections["paper"] = _object(SECTIONS["paper"], {"figures": figures})
     methods = {
         kind: _object(decoder_class(kind), {"type": {"const": kind}, "features": {}})
         for kind in METHODS

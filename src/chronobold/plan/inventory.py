@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from chronobold.config.model import Config
+from chronobold.download import haxby_layout
 from chronobold.errors import InputError, suggestion
 from chronobold.ingest.sources import RunSource
 from chronobold.io.files import read_json, write_json
@@ -66,14 +67,32 @@ def survey_dataset(config: Config) -> Inventory:
     )
 
 
+def _chosen(config: Config, subjects: Sequence[str], study: str) -> list[str]:
+    """The config's participants, however they are padded."""
+    known = {subject.lstrip("0"): subject for subject in subjects}
+    wanted = [label.removeprefix("sub-").lstrip("0") for label in config.participants or subjects]
+    if unknown := [label for label in wanted if label not in known]:
+        problem = f"The {study} has no participant '{unknown[0]}'."
+        raise InputError("participants", problem, suggestion(unknown[0], subjects))
+    return [subject for label, subject in known.items() if label in wanted]
+
+
+def foresee_download(config: Config, root: str) -> Inventory:
+    """The runs that the download is going to write."""
+    if config.preprocess.confounds or config.cv.scheme == "subject":
+        raise InputError(
+            "download.dataset",
+            "The Haxby dataset comes without confound tables, and in each subject's own space.",
+            "Leave out `preprocess.confounds`, and decode within subjects.",
+        )
+    subjects = _chosen(config, haxby_layout.SUBJECTS, "Haxby dataset")
+    runs = {subject: haxby_layout.runs(root, subject) for subject in subjects}
+    return Inventory(subjects, [], False, _runs=runs)
+
+
 def foresee_simulation(config: Config, root: str) -> Inventory:
     """The runs that the simulator is going to write."""
     options = config.simulation
-    subjects = simulated.subjects(options)
-    wanted = [label.removeprefix("sub-").zfill(2) for label in config.participants or subjects]
-    if unknown := [label for label in wanted if label not in subjects]:
-        problem = f"The simulated study has no participant '{unknown[0]}'."
-        raise InputError("participants", problem, suggestion(unknown[0], subjects))
     runs = [
         RunSource(
             name=files.name,
@@ -93,8 +112,7 @@ def foresee_simulation(config: Config, root: str) -> Inventory:
             n_trials=options.n_trials - options.n_nuisance,
             classes=tuple(options.classes),
         )
-        for subject in subjects
-        if subject in wanted
+        for subject in _chosen(config, simulated.subjects(options), "simulated study")
         for files in simulated.run_files(options, root, subject)
     ]
     confounds = ["motion"] if config.preprocess.confounds is None else config.preprocess.confounds

@@ -14,7 +14,7 @@ def _grid_mb(shape: tuple[int, ...]) -> float:
 
 
 def memory_mb(plan: Plan, kind: str, unit: str | None, attempt: int) -> int:
-    """`kind` is "light", "run" (one image), "unit" (its series), "simulation" or "study"."""
+    """`kind` is "light", "run" (one image), "unit" (its series), "simulation", "loula" or "study"."""
     return int((_BASE_MB + _working_mb(plan, kind, unit)) * 2 ** (attempt - 1))
 
 
@@ -23,12 +23,19 @@ def runtime_min(plan: Plan, kind: str, unit: str | None, attempt: int, effort: f
     minutes = _working_mb(plan, kind, unit) / 1000
     if kind == "unit" and unit:
         minutes *= plan.n_folds(unit) * effort
+    if kind == "loula":
+        options = plan.config.loula_simulation
+        minutes *= options.n_repetitions * len(options.peaks) / 2
     return math.ceil((5 + effort + minutes) * 2 ** (attempt - 1))
 
 
 def _working_mb(plan: Plan, kind: str, unit: str | None) -> float:
     if kind == "study":
         return 500 + 2 * len(plan.inventory.subjects) * len(plan.rois) * len(plan.methods)
+    if kind == "loula":
+        options = plan.config.loula_simulation
+        n_scans = options.n_trials * max(options.intervals_s) / 2
+        return (16 * n_scans * options.n_voxels + 48 * n_scans**2) * _MB
     if kind == "simulation":
         runs = plan.inventory.runs(plan.inventory.subjects[0])
         return (len(runs) + 6) * _grid_mb(runs[0].shape)

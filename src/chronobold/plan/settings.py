@@ -7,7 +7,7 @@ from importlib.resources import files
 from typing import Any
 
 from chronobold.config.load import full_settings
-from chronobold.plan import glm, inference, label_shift, learning_curve, models, windows
+from chronobold.plan import glm, inference, label_shift, learning_curve, models, papers, windows
 from chronobold.plan.fingerprint import fingerprint
 from chronobold.plan.study_plan import Plan, Slice, digest
 from chronobold.preprocess.options import CensorOptions
@@ -84,6 +84,7 @@ def _report(plan: Plan, _: str) -> Slice:
 
 _STAGES: dict[str, Callable[[Plan, str], Slice]] = {
     "simulate": _simulate,
+    "download": lambda plan, _: ({}, ["chronobold.download.haxby"]),
     "events": _events,
     "timing": _timing,
     "preprocess": _preprocess,
@@ -100,6 +101,7 @@ _STAGES: dict[str, Callable[[Plan, str], Slice]] = {
     **models.STAGES,
     **learning_curve.STAGES,
     **glm.STAGES,
+    **papers.STAGES,
 }
 
 

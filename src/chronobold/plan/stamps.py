@@ -46,8 +46,8 @@ class Stamps:
         return self._stamp(f"{unit}/runs", lambda: [run.name for run in self._plan.runs(unit)])
 
     def of_files(self, unit: str, name: str, paths: list[str]) -> list[str]:
-        """What some of the user's files hold. Those that the simulator writes need no stamp."""
-        if self._plan.config.bids_dir is None:
+        """What some of the user's files hold. Those that jobs write need no stamp."""
+        if self._plan.makes_dataset:
             paths = [path for path in paths if not path.startswith(self._plan.bids_dir)]
         return self._stamp(f"{unit}/{name}", lambda: [file_digest(path) for path in paths])
 

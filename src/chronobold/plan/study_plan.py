@@ -20,7 +20,12 @@ from chronobold.folds.schemes import RunKey, count_units
 from chronobold.ingest.sources import RunSource
 from chronobold.layout import GROUP, Layout, slug
 from chronobold.plan.checks import check_plan
-from chronobold.plan.inventory import Inventory, foresee_simulation, survey_dataset
+from chronobold.plan.inventory import (
+    Inventory,
+    foresee_download,
+    foresee_simulation,
+    survey_dataset,
+)
 from chronobold.rois.options import RoiOptions
 from chronobold.simulate.layout import derivatives_dir
 
@@ -54,8 +59,13 @@ class Plan:
             for key in ("bids_dir", "derivatives_dir", "output_dir")
             if (path := getattr(config, key))
         }
+        self.layout = Layout(folders["output_dir"])
+        #: Whether jobs write the dataset, by downloading or simulating it.
+        self.makes_dataset = config.bids_dir is None
+        self.downloads = self.makes_dataset and config.download.dataset is not None
+        if self.downloads:
+            folders["bids_dir"] = self.layout.top(f"{config.download.dataset}")
         self.config = config = replace(config, **folders)
-        self.layout = Layout(config.output_dir)
         self.bids_dir = config.bids_dir or self.layout.top("simulated")
         self.rois = {slug(name): name for name in config.rois}
         self.methods = {slug(name): name for name in config.methods}
@@ -67,10 +77,11 @@ class Plan:
                 raise InputError(config.output_dir, problem, "Start the workflow again.")
             self.inventory = Inventory.load(self._saved)
             return
-        real = config.bids_dir is not None
-        self.inventory = (
-            survey_dataset(config) if real else foresee_simulation(config, self.bids_dir)
-        )
+        if self.makes_dataset:
+            foresee = foresee_download if self.downloads else foresee_simulation
+            self.inventory = foresee(config, self.bids_dir)
+        else:
+            self.inventory = survey_dataset(config)
         check_plan(self)
 
     @classmethod

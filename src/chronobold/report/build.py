@@ -27,6 +27,7 @@ from chronobold.report.sections import (
     methods_text,
     networks,
     overlap,
+    paper,
     quality,
     response,
     warnings,
@@ -37,6 +38,7 @@ from chronobold.report.style import GREY, RC
 # In the order shown. A section with no blocks is left out.
 SECTIONS = (
     headline.section,
+    paper.section,
     warnings.section,
     inference.section,
     comparisons.section,

@@ -1,0 +1,1 @@
+"""Public datasets that the workflow fetches and converts to BIDS."""

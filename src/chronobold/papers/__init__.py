@@ -1,0 +1,1 @@
+"""Rerunning published studies, and setting their figures beside ours."""

@@ -1,0 +1,9 @@
+from chronobold.download.haxby import write_dataset, write_subject
+from chronobold.job import job
+
+with job(snakemake):
+    params = snakemake.params
+    if params.get("subject"):
+        write_subject(params.root, params.subject, params.mirror_url)
+    else:
+        write_dataset(params.root, params.mirror_url)
