@@ -3,21 +3,20 @@
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks._common import REAL_DATA, print_table
 from chronobold.aggregate.intervals import accuracy_interval
-from chronobold.aggregate.scores import Scored
-from chronobold.data import Events, Run, share_kernel
+from chronobold.aggregate.scores import Scored, class_weights
+from chronobold.data import Events, Run
 from chronobold.decode.method import Method
 from chronobold.decoders.registry import METHODS
 from chronobold.errors import DataWarning
 from chronobold.features.options import FeatureOptions
-from chronobold.folds.schemes import RunKey
-from chronobold.folds.split import Fold
+from chronobold.inference.evaluation import score_study, study_of
 from chronobold.inference.refit import Refit
 from chronobold.inference.relabelling import Relabelling
 from chronobold.inference.significance import ALPHA, p_value
@@ -27,6 +26,8 @@ from chronobold.simulate.options import SimulationOptions
 from chronobold.simulate.real_designs import RealRun, read_designs
 from chronobold.simulate.subject import simulate_subject
 from chronobold.study import Study
+
+Subject = tuple[list[Run], list[np.ndarray]]
 
 N_VOXELS = 24
 N_FOLDS = 4
@@ -69,8 +70,8 @@ def real_templates(name: str) -> list[Template]:
     ]
 
 
-def simulate(options: SimulationOptions, seed: int, template: Template | None = None) -> Study:
-    """One subject, cleaned, with `N_FOLDS` folds of consecutive runs."""
+def simulate(options: SimulationOptions, seed: int, template: Template | None = None) -> Subject:
+    """One subject's cleaned runs, and their labels."""
     designs = template and [run.design for run in template.runs]
     runs, labels = [], []
     for index, each in enumerate(simulate_subject(options, seed, 0, designs, N_VOXELS).runs):
@@ -85,29 +86,12 @@ def simulate(options: SimulationOptions, seed: int, template: Template | None = 
             )
         )  # fmt: skip
         labels.append(trials.kinds)
-    return as_study(runs, labels)
+    return runs, labels
 
 
 def as_study(runs: Sequence[Run], labels: Sequence[np.ndarray]) -> Study:
-    tested_in = np.arange(len(runs)) * N_FOLDS // len(runs)
-    folds = []
-    for fold in range(N_FOLDS):
-        test = [np.full(len(own), k == fold) for own, k in zip(labels, tested_in, strict=True)]
-        folds.append(Fold(fold, [~mask for mask in test], test))
-    keys = [RunKey(f"run-{index}", "", "", str(index)) for index in range(len(runs))]
-    return Study(keys, share_kernel(runs), list(labels), folds, np.ones(N_VOXELS, bool), np.eye(4))
-
-
-def cross_validate(study: Study, method: Method = LSS) -> Scored:
-    parts = []
-    for fold in study.folds:
-        decoder = method.build().fit(*fold.training(study.runs, study.labels))
-        for index, run in fold.testing(study.runs).items():
-            where = np.full(len(run.trials), fold.index), np.full(len(run.trials), index)
-            parts.append((study.labels[index], decoder.predict(run), *where, run.trials.onsets))
-    true, predicted, *rest = map(np.concatenate, zip(*parts, strict=True))
-    codes = (np.searchsorted(study.classes, each) for each in (true, predicted))
-    return Scored(list(study.classes), *codes, *rest)
+    """With `N_FOLDS` folds of consecutive runs."""
+    return study_of(runs, labels, np.arange(len(runs)) * N_FOLDS // len(runs))
 
 
 def rejects(
@@ -117,7 +101,7 @@ def rejects(
     refit, null = Refit(study, method), np.full(count, -np.inf)
     start = 0
     while start < count and p_value(observed, null) <= ALPHA:
-        stop = min(count, start + max(6, start // 2))
+        stop = min(count, start + max(1, start // 2))
         null[start:stop] = refit.scores([relabelling.draw(n + 1) for n in range(start, stop)])[""]
         start = stop
     return p_value(observed, null) <= ALPHA
@@ -129,7 +113,7 @@ def null_rates(
     """The commonest relabelling; the shares that it and shuffling reject; coverage; mean score."""
     names, outcomes = [], []
     for seed, study in enumerate(studies):
-        scored = cross_validate(study, method)
+        scored = score_study(Refit(study, method))
         auto, plain = (
             Relabelling.for_design(study.runs, study.labels, scheme, seed)
             for scheme in ("auto", "shuffle")
@@ -144,11 +128,36 @@ def null_rates(
     return max(sorted(set(names)), key=names.count), *np.mean(outcomes, axis=0)
 
 
+def with_signal(options: SimulationOptions, seed: int, n_runs: int = 4) -> tuple[Scored, float]:
+    """A study of `n_runs`, and the accuracy of its folds' models on the subject's further runs."""
+    runs, labels = simulate(options, seed)
+    refit = Refit(as_study(runs[:n_runs], labels[:n_runs]), LSS)
+    true, scores = np.concatenate(labels[n_runs:]), []
+    for fold in refit.study.folds:
+        decoder = refit.fit(fold, refit.study.labels).decoder
+        predicted = np.concatenate([decoder.predict(run) for run in runs[n_runs:]])
+        scores.append(class_weights(true) @ (predicted == true))
+    return score_study(refit), float(np.mean(scores))
+
+
+def _signal_rows(n_studies: int) -> Iterator[Sequence[object]]:
+    for signal in (1.5, 4.0):
+        outcomes = []
+        for seed in range(n_studies):
+            scored, truth = with_signal(SimulationOptions(signal=signal, n_runs=16), seed)
+            low, high = accuracy_interval(scored)
+            outcomes.append((truth, low <= truth <= high, high - low))
+        yield signal, *(f"{mean:.1%}" for mean in np.mean(outcomes, axis=0))
+
+
 def _sources() -> Iterator[tuple[str, Callable[[int], Study]]]:
-    yield "Random order", lambda seed: simulate(NULL, seed)
+    yield "Random order", lambda seed: as_study(*simulate(NULL, seed))
     for name in REAL if REAL_DATA.is_dir() else ():
         found = real_templates(name)
-        yield name, lambda seed, found=found: simulate(NULL, seed, found[seed % len(found)])
+        yield (
+            name,
+            lambda seed, found=found: as_study(*simulate(NULL, seed, found[seed % len(found)])),
+        )
 
 
 def _null_rows(n_studies: int, count: int) -> Iterator[Sequence[object]]:
@@ -159,8 +168,10 @@ def _null_rows(n_studies: int, count: int) -> Iterator[Sequence[object]]:
 
 
 def main(quick: bool) -> None:
-    n_studies, count = (2, 19) if quick else (300, 59)
+    n_studies, count = (2 if quick else 300), 19
     with threadpool_limits(1):
         print(f"{n_studies} simulated studies without class information, {count} relabellings.\n")
         header = ["Events", "Relabelling", "Rejects", "Shuffling rejects", "Covers", "Mean score"]
         print_table([*header, "CPU s"], _null_rows(n_studies, count))
+        print(f"{n_studies} simulated studies of 4 runs, against the score on 12 further runs.\n")
+        print_table(["Signal", "True accuracy", "Covers", "Width"], _signal_rows(n_studies))

@@ -32,7 +32,8 @@ import sys, numpy as np, chronobold as cb
 given = np.load(sys.argv[1] + "/run.npz")
 nuisance = cb.Events(given["others"], 1.0, np.full(len(given["others"]), "nuisance"))
 run = cb.Run.from_arrays(given["series"], 2.0, given["onsets"], 1.0, nuisance=nuisance)
-scores = {name: cb.load_model(f"{sys.argv[1]}/{name}").decision_function(run) for name in sys.argv[2:]}
+models = {name: cb.load_model(f"{sys.argv[1]}/{name}") for name in sys.argv[2:]}
+scores = {name: model.decision_function(run) for name, model in models.items()}
 np.savez(sys.argv[1] + "/scores.npz", **scores)
 """
 

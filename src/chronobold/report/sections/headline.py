@@ -44,10 +44,11 @@ def _verdict(results: Results, roi: str, scores: Any) -> str:
     tied = scores[scores["balanced_accuracy"] > best["balanced_accuracy"] - 1e-9]["method"]
     verb = "scored" if len(scores) == 1 else "did best," if len(tied) == 1 else "did best, each"
     over = f" over {n_subjects} subjects" if n_subjects > 1 else ""
+    interval = f"95% interval {b.percent(best['ci_low'])} to {b.percent(best['ci_high'])}; "
     sentences = [
         f"{b.listing(list(tied))} {verb}{' with' if len(scores) > 1 else ''} "
         f"{b.percent(best['balanced_accuracy'])} {results.score_name}{over}{results.in_roi(roi)} "
-        f"(95% interval {b.percent(best['ci_low'])} to {b.percent(best['ci_high'])}; chance is "
+        f"({'' if math.isnan(best['ci_low']) else interval}chance is "
         f"{b.percent(best['balanced_chance'])}).",
         _against_chance(best),
         *_against_others(results, roi, best["method"]),
@@ -60,6 +61,8 @@ def _against_chance(best: Any) -> str:
     if not math.isnan(corrected):
         verdict = "above chance" if corrected <= _ALPHA else "not shown to be above chance"
         return f"That is {verdict} ({b.p_phrase(corrected)}, corrected)."
+    if math.isnan(best["ci_low"]):
+        return "The scores do not vary, so there is no interval; `permutations` gives a test."
     if best["ci_low"] > best["balanced_chance"]:
         return "The interval lies above chance; `permutations` gives a test."
     return "The interval includes chance, so there may be nothing to decode."
