@@ -10,16 +10,16 @@ from annotated_types import Ge, Le
 from chronobold.arrays import Array
 from chronobold.data import Run
 from chronobold.decoders.base import Decoder, FeatureMap, Table
+from chronobold.joint.delay import DELAYS_S, agreement, best_delay
 from chronobold.joint.evidence import CourseModel, Design, fit_course_model
 from chronobold.joint.priors import contrast_codes, fit_temperature, in_sequence, persistence
 from chronobold.joint.propagation import log_marginals
-from chronobold.joint.spatial import DELAYS_S, agreement, best_fit, fit_filters
+from chronobold.joint.spatial import fit_filters
 from chronobold.joint.training import Training
 from chronobold.joint.whitening import whitener
 from chronobold.learn.scan_regression import Readout
 from chronobold.options import option
 
-_FINE_DELAYS_S = np.arange(DELAYS_S[0], DELAYS_S[-1] + 0.1, 0.25)
 _SCALARS = ("delay_s", "noise_correlation", "persistence", "temperature")
 
 
@@ -60,15 +60,11 @@ class Joint(Decoder):
         self._shares = np.bincount(labels) / len(labels)
         contrasts = contrast_codes(self._shares)
         values = [contrasts[own] for own in codes]
-        coarse, fine = DELAYS_S, _FINE_DELAYS_S
-        if self.delay_s is not None:
-            coarse = fine = np.array([self.delay_s], float)
-
-        spatial = fit_filters(training, values, coarse, self.weigh_voxels)
-        targets = np.stack([training.courses(values, float(each)) for each in fine], axis=1)
-        fits = agreement(targets, spatial.left_out[:, None])
-        (best,) = best_fit(fits, spatial.left_out.size, fine)
-        self.delay_s_, self.noise_correlation_ = float(fine[best]), training.correlation
+        delays_s = DELAYS_S if self.delay_s is None else np.array([self.delay_s], float)
+        spatial = fit_filters(training, values, delays_s[::2], self.weigh_voxels)
+        fits = agreement(training.courses(values, delays_s), spatial.left_out[:, None])
+        self.delay_s_ = best_delay(fits, spatial.left_out.size, delays_s)
+        self.noise_correlation_ = training.correlation
         self.persistence_ = persistence(runs, codes, self._shares) if self.pool_repeats else 0.0
 
         # From here on a course is a class's: its own response less its share of all trials'.
@@ -85,7 +81,7 @@ class Joint(Decoder):
         ]
         self.temperature_ = fit_temperature(np.vstack(scores), labels)
         self._training, self._spatial = training, spatial
-        self._profile = dict(zip(fine.tolist(), fits.tolist(), strict=True))
+        self._profile = dict(zip(delays_s.tolist(), fits.tolist(), strict=True))
 
     def _infer(self, design: Design, courses: Array) -> Array:
         """Log-probabilities (events, classes) from whitened courses (usable scans, classes).
@@ -133,7 +129,7 @@ class Joint(Decoder):
     def maps(self) -> dict[str, FeatureMap]:
         # A pattern is each voxel's regression on a fitted course (Haufe et al. 2014).
         training, weights = self._training, self.readout_.weights
-        fitted = training.apply(weights)
+        fitted = self._spatial.fitted @ contrast_codes(self._shares).T * self._shares
         energy = np.maximum((fitted**2).sum(axis=0), np.finfo(float).tiny)
         maps = self._class_maps({"weights": weights, "patterns": training.sums(fitted / energy)})
         if self._spatial.relevance is not None:
@@ -142,7 +138,7 @@ class Joint(Decoder):
 
     def tables(self) -> dict[str, Table]:
         fit = {name: getattr(self, f"{name}_") for name in _SCALARS} | {
-            "left_out_r": self._profile[self.delay_s_],
+            "left_out_r": max(self._profile.values()),
             "penalty": self._spatial.penalty,
             "weighted_share": self._spatial.share,
             "trial_variability": self._model.variability,

@@ -7,50 +7,59 @@ from chronobold.arrays import Array
 _NEIGHBOURHOODS = (3, 7)  # the widths of cubes, in voxels
 
 
-def relevance(energy: Array, n_contrasts: int, mask: Array | None) -> Array:
-    """Prior variances for the voxels' weights, shape (voxels,), with a mean of 1.
+class Relevance:
+    """For features of which `live` (features,) marks those that vary; `mask` may place them."""
 
-    `energy` (voxels,) is the mean of `n_contrasts` squared weights. It is noisy, so it is drawn
-    towards what a voxel's neighbours predict. How far is estimated too: where the energies differ
-    no more than chance has them, all voxels come out alike.
-    """
-    if not energy.any():
-        return np.ones(len(energy))
-    live = energy > 0
-    energy = energy / energy[live].mean(dtype=float)
-    expected = np.ones(len(energy))
-    if mask is not None and mask.sum() == len(energy):
-        expected = _from_neighbours(energy, live, mask)
-    ratio = (energy / expected)[live]
-    # A chi-squared variable's relative variance is 2 / n; the rest is the voxels' own.
-    spread, chance = ratio.var() / ratio.mean() ** 2, 2 / n_contrasts
-    trust = (spread - chance) / (1 + chance) / spread if spread > chance else 0.0
-    # Energy is signal plus noise. Its square follows the signal alone better, and needs no estimate
-    # of the noise's level, which cannot be had where every voxel is informative.
-    variances = live * (expected + trust * (energy - expected)) ** 2
-    return np.asarray(variances / variances.mean())
+    def __init__(self, live: Array, mask: Array | None) -> None:
+        self._live, self._shape = live, (0,)
+        if mask is not None and mask.sum() == len(live) and live.any():
+            places = np.argwhere(mask)[live]
+            places -= places.min(axis=0)
+            self._shape = tuple(places.max(axis=0) + 1)
+            self._places = np.ravel_multi_index(tuple(places.T), self._shape)
+            self._counts = self._sums_around(np.ones(len(places))) + 1
 
+    def __call__(self, energy: Array, n_contrasts: int) -> Array:
+        """Prior variances for the voxels' weights, shape (features,), with a mean of 1.
 
-def _from_neighbours(energy: Array, live: Array, mask: Array) -> Array:
-    """The regression of each voxel's energy on the means around it, itself left out."""
-    from scipy.ndimage import find_objects, uniform_filter
+        `energy` (features,) is the mean of `n_contrasts` squared weights. It is noisy, so it is
+        drawn towards what a voxel's neighbours predict. How far is estimated too: where the
+        energies differ no more than chance has them, all voxels come out alike.
+        """
+        energy = energy[self._live]
+        if not energy.any():
+            return np.ones(len(self._live))
+        energy = energy / energy.mean()
+        expected = self._from_neighbours(energy) if all(self._shape) else 1.0
+        ratio = energy / expected
+        # A chi-squared variable's relative variance is 2 / n; the rest is the voxels' own.
+        spread, chance = ratio.var() / ratio.mean() ** 2, 2 / n_contrasts
+        trust = (spread - chance) / (1 + chance) / spread if spread > chance else 0.0
+        # Energy is signal plus noise. Its square follows the signal alone better, and needs no
+        # estimate of the noise's level, which cannot be had where every voxel is informative.
+        variances = np.zeros(len(self._live))
+        variances[self._live] = (expected + trust * (energy - expected)) ** 2
+        return np.asarray(variances / variances.mean())
 
-    mask = mask[find_objects(mask.astype(np.int8))[0]].astype(bool)
-    own = np.array([live * (energy - 1), live], np.float32)
-    volumes = np.zeros((2, *mask.shape), np.float32)
-    volumes[0][mask], volumes[1][mask] = own
-    means = []
-    for width in _NEIGHBOURHOODS:
-        total, count = (
-            uniform_filter(volume, width, mode="constant")[mask] * width**mask.ndim - itself
-            for volume, itself in zip(volumes, own, strict=True)
-        )
-        means.append(total / (count + 1))
-    around = np.column_stack(means).astype(float)
-    around -= around[live].mean(axis=0)
-    products, moments = around[live].T @ around[live], around[live].T @ (energy[live] - 1)
-    slopes = np.linalg.pinv(products, 1e-6) @ moments
-    if slopes.min() < 0:  # then the best non-negative fit uses one of the two at most
-        alone = np.maximum(moments, 0) / np.maximum(products.diagonal(), 1e-12)
-        slopes = alone * (np.arange(len(alone)) == (alone * moments).argmax())
-    return np.asarray(np.maximum(1 + around @ slopes / max(slopes.sum(), 1), 0.05))
+    def _sums_around(self, values: Array) -> Array:
+        """Shape (neighbourhoods, voxels), each voxel itself left out."""
+        from scipy.ndimage import uniform_filter
+
+        volume = np.zeros(self._shape, np.float32)
+        volume.ravel()[self._places] = values
+        sums = [
+            uniform_filter(volume, width, mode="constant").take(self._places) * width**volume.ndim
+            for width in _NEIGHBOURHOODS
+        ]
+        return np.array(sums) - values
+
+    def _from_neighbours(self, energy: Array) -> Array:
+        """The regression of each voxel's energy on the means around it."""
+        around = self._sums_around(energy - 1) / self._counts
+        around -= around.mean(axis=1, keepdims=True)
+        products, moments = around @ around.T, around @ (energy - 1)
+        slopes = np.linalg.pinv(products, 1e-6) @ moments
+        if slopes.min() < 0:  # then the best non-negative fit uses one of the two at most
+            alone = np.maximum(moments, 0) / np.maximum(products.diagonal(), 1e-12)
+            slopes = alone * (np.arange(len(alone)) == (alone * moments).argmax())
+        return np.asarray(np.maximum(1 + slopes @ around / max(slopes.sum(), 1), 0.05))

@@ -8,24 +8,52 @@ import numpy as np
 
 from chronobold.arrays import Array
 from chronobold.data import Run
+from chronobold.joint.relevance import Relevance
 from chronobold.joint.whitening import noise_correlation, whitener
 from chronobold.learn.ridge import RidgePath
 from chronobold.learn.scan_regression import scan_groups
 from chronobold.signal.design import regressors
 
 _MAX_GROUPS = 6
+_VOXELS_PER_BLOCK = 4096  # products of this size stay in the processor's cache
 _IN_MEMORY_VALUES = 2**27  # 512 MB; more than that is read again when it is needed
+
+
+class _Reader:
+    """Reads runs. If they share a kernel, it keeps what it read for the folds that follow."""
+
+    def __init__(self, keeps: bool) -> None:
+        self._room = _IN_MEMORY_VALUES if keeps else 0
+        self._series: dict[int, Array] = {}
+        self._squares: dict[int, tuple[Array, Array]] = {}
+
+    def data(self, run: Run) -> Array:
+        size = len(run.scans) * run.n_features
+        if run.kernel_index not in self._series and size <= self._room:
+            self._series[run.kernel_index], self._room = run.data, self._room - size
+        return self._series[run.kernel_index] if run.kernel_index in self._series else run.data
+
+    def squares(self, run: Run) -> Array:
+        """Each feature's sum of squares over the usable scans."""
+        known = self._squares.get(run.kernel_index)
+        if known is not None and np.array_equal(known[0], run.scans):
+            return known[1]
+        data, squares = self.data(run), np.zeros(run.n_features)
+        for scan in np.flatnonzero(run.scans):
+            squares += data[scan] ** 2
+        if run.kernel_index in self._series:
+            self._squares[run.kernel_index] = run.scans, squares
+        return squares
 
 
 class Training:
     """The runs' usable scans, whitened and stacked. A row is one of those scans.
 
-    `groups` (rows,) numbers the parts that are left out in turn. `series` keeps scans in memory by
-    `kernel_index`, for the folds that follow.
+    `groups` (rows,) numbers the parts that are left out in turn.
     """
 
-    def __init__(self, runs: Sequence[Run], series: dict[int, Array] | None = None) -> None:
-        self.runs, self._series = runs, series
+    def __init__(self, runs: Sequence[Run], reader: _Reader | None = None) -> None:
+        self.runs, self._reader = runs, reader or _Reader(keeps=False)
         self.correlation = float(np.mean([noise_correlation(run) for run in runs]))
         self.whiteners = [whitener(run, self.correlation) for run in runs]
         edges = np.cumsum([0] + [len(each) for each in self.whiteners])
@@ -42,23 +70,12 @@ class Training:
         if runs[0].kernel is None or not all(runs[0].shares_kernel(run) for run in runs):
             return cls(runs)
         latest: dict[Hashable, Training]
-        series: dict[int, Array]
-        latest, series = runs[0].kernel.remember("joint", lambda: ({}, {}))
+        latest, reader = runs[0].kernel.remember("joint", lambda: ({}, _Reader(keeps=True)))
         key = tuple(map(_identity, runs))
         if key not in latest:
             latest.clear()
-            latest[key] = cls(runs, series)
+            latest[key] = cls(runs, reader)
         return latest[key]
-
-    def _data(self, run: Run) -> Array:
-        if self._series is None:
-            return run.data
-        if run.kernel_index not in self._series:
-            held = sum(each.size for each in self._series.values())
-            if held + len(run.scans) * run.n_features > _IN_MEMORY_VALUES:
-                return run.data
-            self._series[run.kernel_index] = run.data
-        return self._series[run.kernel_index]
 
     @cached_property
     def kernel(self) -> Array:
@@ -91,41 +108,50 @@ class Training:
     @cached_property
     def variances(self) -> Array:
         """Each feature's mean square over the usable scans, shape (features,)."""
-        usable = (self._data(run)[run.scans] for run in self.runs)
-        total = np.sum([np.einsum("ij,ij->j", each, each) for each in usable], axis=0, dtype=float)
-        return np.asarray(total / len(self.groups))
+        return np.asarray(sum(map(self._reader.squares, self.runs)) / len(self.groups))
+
+    @cached_property
+    def precisions(self) -> Array:
+        """The mean variance over each feature's; 0 for a feature that is constant."""
+        live = self.variances > 1e-12 * self.variances.max()
+        return np.divide(self.variances.mean(), self.variances, np.zeros(len(live)), where=live)
+
+    @cached_property
+    def relevance(self) -> Relevance:
+        return Relevance(self.precisions > 0, self.runs[0].space.mask)
 
     def columns(self, chosen: Array | slice) -> Array:
         """Some features, shape (rows, chosen), in float32."""
         pairs = zip(self.runs, self.whiteners, strict=True)
         return np.vstack(
-            [each.astype(np.float32) @ self._data(run)[:, chosen] for run, each in pairs]
+            [each.astype(np.float32) @ self._reader.data(run)[:, chosen] for run, each in pairs]
         )
-
-    def apply(self, weights: Array) -> Array:
-        """The rows times `weights` (features, columns)."""
-        pairs, single = zip(self.runs, self.whiteners, strict=True), weights.astype(np.float32)
-        return np.vstack([each @ (self._data(run) @ single) for run, each in pairs])
 
     def sums(self, coefficients: Array) -> Array:
         """Sums of the rows, weighted by `coefficients` (rows, sums); shape (features, sums)."""
         total = np.zeros((coefficients.shape[1], self.runs[0].n_features), np.float32)
         for run, each, rows in zip(self.runs, self.whiteners, self.rows, strict=True):
-            total += (coefficients[rows].T @ each).astype(np.float32) @ self._data(run)
+            scaled, data = (coefficients[rows].T @ each).astype(np.float32), self._reader.data(run)
+            for start in range(0, run.n_features, _VOXELS_PER_BLOCK):
+                block = slice(start, start + _VOXELS_PER_BLOCK)
+                total[:, block] += scaled @ data[:, block]
         return total.T
 
-    def responses(self, delay_s: float) -> list[Array]:
-        """Each run's whitened regressors, shape (its rows, trials)."""
-        if delay_s not in self._responses:
-            pairs = zip(self.runs, self.whiteners, strict=True)
-            self._responses[delay_s] = [
-                w @ regressors(run, run.trials, delay_s) for run, w in pairs
-            ]
-        return self._responses[delay_s]
+    def courses(self, values: Sequence[Array], delays_s: Array) -> Array:
+        """The trials' responses times each run's `values` (trials, columns), summed and whitened.
 
-    def courses(self, values: Sequence[Array], delay_s: float) -> Array:
-        """The sum of the responses, scaled by each run's `values` (trials, columns)."""
-        return np.vstack([a @ b for a, b in zip(self.responses(delay_s), values, strict=True)])
+        Shape (rows, delays, columns).
+        """
+        courses = np.empty((len(self.groups), len(delays_s), values[0].shape[1]))
+        for index, delay_s in enumerate(delays_s.tolist()):
+            if delay_s not in self._responses:
+                self._responses[delay_s] = [
+                    (each @ regressors(run, run.trials, delay_s)).astype(np.float32)
+                    for run, each in zip(self.runs, self.whiteners, strict=True)
+                ]
+            parts = zip(self._responses[delay_s], values, strict=True)
+            courses[:, index] = np.vstack([responses @ own for responses, own in parts])
+        return courses
 
     def shown_in(self, group: int) -> Array:
         """Which trials of the one training run have their main response on a group's scans."""

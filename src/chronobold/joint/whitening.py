@@ -13,9 +13,7 @@ def whitener(run: Run, correlation: float) -> Array:
     Of all whiteners it is the one that moves a scan least, so that a row still has a time. What the
     filter removed stays zero.
     """
-    covariance = correlation ** np.abs(np.subtract.outer(run.frame_times, run.frame_times))
-    filtered = run.filter.apply(run.filter.apply(covariance).T)
-    values, vectors = np.linalg.eigh(filtered[np.ix_(run.scans, run.scans)])
+    values, vectors = np.linalg.eigh(_filtered_covariance(run, correlation**run.tr_s))
     kept = values > 1e-4
     matrix = np.zeros((len(values), len(run.scans)))
     matrix[:, run.scans] = vectors[:, kept] / np.sqrt(values[kept]) @ vectors[:, kept].T
@@ -33,5 +31,20 @@ def noise_correlation(run: Run) -> float:
     adjacent = np.diff(np.flatnonzero(run.scans)) == 1
     if not adjacent.any() or products.trace() <= 0:
         return 0.0
-    ratio = products.diagonal(1)[adjacent].mean() / products.diagonal().mean()
-    return float(np.clip(ratio, 0, 0.95) ** (1 / run.tr_s))
+
+    def ratio(matrix: Array) -> float:
+        return float(matrix.diagonal(1)[adjacent].mean() / matrix.diagonal().mean())
+
+    # The filter changes the correlation: find the one that it would turn into what is seen.
+    seen, coefficient = ratio(products), 0.0
+    for _ in range(4):
+        expected = ratio(_filtered_covariance(run, coefficient))
+        coefficient = float(np.clip(coefficient + seen - expected, 0, 0.95))
+    return float(coefficient ** (1 / run.tr_s))
+
+
+def _filtered_covariance(run: Run, coefficient: float) -> Array:
+    """Of the usable scans, for noise with this correlation from one scan to the next."""
+    index = np.arange(len(run.scans))
+    covariance = (coefficient**index)[np.abs(index[:, None] - index)]
+    return run.filter.apply(run.filter.apply(covariance).T)[np.ix_(run.scans, run.scans)]
