@@ -1,3 +1,6 @@
+from chronobold.plan import scan_resources
+
+
 rule search_shift:
     input:
         stamp("label_shift"),
@@ -15,7 +18,7 @@ rule search_shift:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory("unit"),
+        mem_mb=lambda wildcards, attempt: scan_resources.search_memory_mb(PLAN, wildcards.unit, attempt),
         runtime=minutes("unit"),
     params:
         settings=settings("label_shift"),
@@ -67,8 +70,9 @@ rule shift_baseline:
         ENVIRONMENT
     threads: method_threads
     resources:
-        mem_mb=memory("unit"),
+        mem_mb=lambda wildcards, attempt: label_shift.baseline_memory_mb(PLAN, wildcards, attempt),
         runtime=lambda wildcards, attempt: label_shift.baseline_minutes(PLAN, wildcards, attempt),
+        gpu=lambda wildcards: label_shift.baseline_gpus(PLAN, wildcards),
     params:
         settings=lambda w: slices.settings(PLAN, "shift_baseline", label_shift.baseline_name(w)),
         runs=run_keys,
@@ -78,6 +82,7 @@ rule shift_baseline:
 
 
 rule merge_shift_baseline:
+    localrule: True
     wildcard_constraints:
         baseline="[a-z]+",
     input:

@@ -6,7 +6,7 @@ from typing import Any
 
 from chronobold.config.model import MethodOptions
 from chronobold.decoders.registry import METHODS, decoder_class, module_of
-from chronobold.plan import resources
+from chronobold.plan import scan_resources
 from chronobold.plan.study_plan import Plan, Slice
 
 _SCAN_TYPES = ("scanwise", "cnn")
@@ -82,8 +82,17 @@ def baseline_parts(plan: Plan, wildcards: Any, suffix: str) -> list[str]:
 
 
 def baseline_minutes(plan: Plan, wildcards: Any, attempt: int) -> int:
-    effort = 60 if baseline_decoder(plan, wildcards).is_heavy else 2
-    return resources.runtime_min(plan, "unit", wildcards.unit, attempt, effort)
+    decoder = baseline_decoder(plan, wildcards)
+    return scan_resources.runtime_min(plan, decoder, wildcards.unit, attempt)
+
+
+def baseline_memory_mb(plan: Plan, wildcards: Any, attempt: int) -> int:
+    decoder = baseline_decoder(plan, wildcards)
+    return scan_resources.memory_mb(plan, decoder, wildcards.unit, attempt)
+
+
+def baseline_gpus(plan: Plan, wildcards: Any) -> int:
+    return int(getattr(baseline_decoder(plan, wildcards), "wants_gpu", False))
 
 
 def _compared(plan: Plan) -> list[tuple[dict[str, str], str]]:
