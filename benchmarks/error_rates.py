@@ -3,7 +3,7 @@
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -70,11 +70,16 @@ def real_templates(name: str) -> list[Template]:
     ]
 
 
-def simulate(options: SimulationOptions, seed: int, template: Template | None = None) -> Subject:
+def simulate(
+    options: SimulationOptions,
+    seed: int,
+    template: Template | None = None,
+    n_voxels: int = N_VOXELS,
+) -> Subject:
     """One subject's cleaned runs, and their labels."""
     designs = template and [run.design for run in template.runs]
     runs, labels = [], []
-    for index, each in enumerate(simulate_subject(options, seed, 0, designs, N_VOXELS).runs):
+    for index, each in enumerate(simulate_subject(options, seed, 0, designs, n_voxels).runs):
         design = each.design
         generated = Events(design.onsets, design.durations, design.labels), Events()
         trials, nuisance = template.events[index] if template else generated
@@ -152,6 +157,9 @@ def _signal_rows(n_studies: int) -> Iterator[Sequence[object]]:
 
 def _sources() -> Iterator[tuple[str, Callable[[int], Study]]]:
     yield "Random order", lambda seed: as_study(*simulate(NULL, seed))
+    # With two classes and more voxels than trials, the folds' scores move together most.
+    two = replace(NULL, classes=["a", "b"])
+    yield "Random, 2 classes, 240 voxels", lambda seed: as_study(*simulate(two, seed, None, 240))
     for name in REAL if REAL_DATA.is_dir() else ():
         found = real_templates(name)
         yield (

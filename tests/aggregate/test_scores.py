@@ -122,3 +122,19 @@ def test_the_summary_keeps_labels_as_text_and_counts_ties_against_the_score(tmp_
     figures = [float(row[name]) for name in ("accuracy", "balanced_accuracy", "chance", "p_value")]
     assert figures == pytest.approx([3 / 4, 5 / 6, 3 / 4, 3 / 5])
     assert (row["subject"], row["roi"], row["log_loss"]) == ("01", "=v", "")
+
+
+def test_intervals_allow_for_the_folds_shared_training_trials():
+    # Nearest mean on pure noise in many dimensions, where the folds' scores move together most.
+    rng, run = np.random.default_rng(0), np.arange(160) // 20
+    true = np.arange(160) % 2
+    scores, covered = [], []
+    for _ in range(600):
+        samples = rng.normal(size=(160, 200))
+        votes = (samples @ samples.T * (run[:, None] != run)) @ (2 * true - 1)
+        study = Scored(["a", "b"], true, (votes > 0).astype(int), run, run, np.arange(160))
+        low, high = accuracy_interval(study)
+        scores.append(study.balanced_accuracy)
+        covered.append(low <= 0.5 <= high)
+    assert np.var(scores) / (0.25 / 160) == pytest.approx(1 + 2 / np.pi, abs=0.25)
+    assert 0.935 <= np.mean(covered) <= 0.985

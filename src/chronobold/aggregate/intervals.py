@@ -1,8 +1,7 @@
 """How sure a subject's cross-validated score is.
 
 Two things make trials dependent. Those of one run share its noise, so the variance is taken over
-runs. And each fold trains on the others' test trials, so that variance is enlarged as Nadeau and
-Bengio (2003) propose, by the ratio of test to training trials.
+runs. And each fold trains on the others' test trials, which enlarges that variance.
 """
 
 from dataclasses import dataclass
@@ -14,6 +13,10 @@ from chronobold.arrays import Array
 
 LEVEL = 0.95
 _MIN_CLUSTERS = 8
+# A linear classifier's decision is the sign of a sum with a term for each training trial, and this
+# share of a sign's variance is linear in the sum. In cross-validation each pair of trials gives its
+# term twice, once with either as the test trial, so that share of the variance counts twice.
+_COUNTED_TWICE = 2 / np.pi
 
 
 @dataclass(frozen=True)
@@ -39,15 +42,14 @@ def clusters(scored: Scored) -> Array:
 
 
 def _variance(scored: Scored, values: Array) -> tuple[float, int]:
-    """The variance of the class-balanced mean of `values` (trials,), and its degrees of freedom."""
+    """Over clusters, of the class-balanced mean of `values`; and its degrees of freedom."""
     cluster = clusters(scored)
-    n_clusters, n_folds = cluster.max() + 1, len(np.unique(scored.fold))
+    n_clusters = cluster.max() + 1
     if n_clusters < 2:
         return np.nan, 0
     means = np.bincount(scored.true, values) / np.maximum(np.bincount(scored.true), 1)
     sums = np.bincount(cluster, scored.weights * (values - means[scored.true]))
-    overlap = 1 + n_folds / (n_folds - 1) if n_folds > 1 else 1
-    return float(overlap * n_clusters / (n_clusters - 1) * (sums**2).sum()), int(n_clusters - 1)
+    return float(n_clusters / (n_clusters - 1) * (sums**2).sum()), int(n_clusters - 1)
 
 
 def _quantile(df: int) -> float:
@@ -61,6 +63,9 @@ def accuracy_interval(scored: Scored) -> tuple[float, float]:
     variance, df = _variance(scored, scored.correct)
     if not df:
         return np.nan, np.nan
+    if df > 1 and len(np.unique(scored.fold)) > 1:
+        # What makes the clusters' scores move together also makes their spread look smaller.
+        variance *= (1 + _COUNTED_TWICE) / (1 - _COUNTED_TWICE / df)
     accuracy = scored.balanced_accuracy
     independent = 1 / (scored.weights**2).sum()
     spread = accuracy * (1 - accuracy)
@@ -83,8 +88,13 @@ def t_estimate(mean: float, variance: float, df: int) -> Estimate:
 
 
 def paired_difference(first: Scored, second: Scored) -> Estimate:
-    """The first's balanced accuracy minus the second's, on the same trials."""
+    """The first's balanced accuracy minus the second's, on the same trials.
+
+    The variance is enlarged by the ratio of test to training trials (Nadeau and Bengio 2003).
+    """
     if not all(np.array_equal(getattr(first, k), getattr(second, k)) for k in ("run", "onset")):
         raise ValueError("The two methods did not predict the same trials.")
     differences = first.correct - second.correct
-    return t_estimate(float(first.weights @ differences), *_variance(first, differences))
+    (variance, df), n_folds = _variance(first, differences), len(np.unique(first.fold))
+    overlap = 1 + n_folds / (n_folds - 1) if n_folds > 1 else 1
+    return t_estimate(float(first.weights @ differences), overlap * variance, df)

@@ -37,7 +37,8 @@ def section(results: Results) -> b.Section:
     sentences.append(
         "Everything that learnt from labels did so inside each training fold, and classifiers "
         "weighed the classes equally. A subject's intervals treat runs or stretches of them as "
-        "clusters, and allow for the folds' shared training data "
+        "clusters, and allow for the folds' shared training data, as do the differences between "
+        "methods "
         f"({REFERENCES['nadeau2003'][0]})."
     )
     if config.get("permutations"):
