@@ -14,7 +14,7 @@ def _grid_mb(shape: tuple[int, ...]) -> float:
 
 
 def memory_mb(plan: Plan, kind: str, unit: str | None, attempt: int) -> int:
-    """`kind` is "light", "run" (one image), "unit" (its series), "simulation", "loula" or "study"."""
+    """`kind` is "light", "run" (one image), "unit" (its series), "study", or a simulation."""
     return int((_BASE_MB + _working_mb(plan, kind, unit)) * 2 ** (attempt - 1))
 
 

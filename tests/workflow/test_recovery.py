@@ -1,0 +1,96 @@
+"""Killed runs, full disks, bad participants, and two runs at once."""
+
+import json
+import os
+import resource
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from workflows import REPOSITORY, snakemake
+
+from chronobold.simulate.options import SimulationOptions
+from chronobold.simulate.write import write_study
+
+pytestmark = pytest.mark.xdist_group("recovery")
+
+TARGET = "results/predictions.csv"
+SERIES = "results/sub-01/preprocess/*series.nii"
+
+
+@pytest.fixture(scope="module")
+def config(tmp_path_factory):
+    study = tmp_path_factory.mktemp("recovery") / "study"
+    write_study(SimulationOptions(n_subjects=2, n_runs=2, n_trials=32, voxel_mm=10), 0, study)
+    return {
+        "bids_dir": str(study),
+        "derivatives_dir": str(study / "derivatives/fmriprep"),
+        "participants": ["01"],
+        "features": "none",
+        "methods": ["lss"],
+    }
+
+
+@pytest.fixture(scope="module")
+def undisturbed(config, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("undisturbed")
+    snakemake(folder, config, TARGET)
+    return folder
+
+
+def start(folder, config, **options):
+    (folder / "config.json").write_text(json.dumps(config))
+    command = [sys.executable, "-m", "snakemake", TARGET, "--cores", "1"]
+    command += ["--snakefile", REPOSITORY / "Snakefile", "--configfile", "config.json"]
+    return subprocess.Popen(command, cwd=folder, start_new_session=True, text=True, **options)
+
+
+def test_a_killed_run_holds_its_folder_until_it_dies_and_then_resumes(
+    config, undisturbed, tmp_path
+):
+    with start(tmp_path, config, stderr=subprocess.DEVNULL) as running:
+        try:
+            while not list(tmp_path.glob("results/logs/decode/*.log")):
+                assert running.poll() is None
+                time.sleep(0.01)
+            os.killpg(running.pid, signal.SIGSTOP)
+            second = snakemake(tmp_path, config, TARGET, check=False)
+        finally:
+            os.killpg(running.pid, signal.SIGKILL)
+    assert second.returncode and "Another run is working on sub-01" in second.stdout
+    assert not (tmp_path / TARGET).exists()
+    cleaned = {path: path.stat().st_mtime_ns for path in tmp_path.glob(SERIES)}
+    snakemake(tmp_path, config, TARGET)
+    assert (tmp_path / TARGET).read_bytes() == (undisturbed / TARGET).read_bytes()
+    assert len(cleaned) == 2 and cleaned == {path: path.stat().st_mtime_ns for path in cleaned}
+
+
+def test_a_full_disk_leaves_no_partial_result(config, undisturbed, tmp_path):
+    room = next(undisturbed.glob(SERIES)).stat().st_size // 2
+
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+
+    with start(tmp_path, config, stderr=subprocess.PIPE, preexec_fn=limit) as running:
+        printed = running.communicate()[1]
+    assert running.returncode and "Make room" in printed and "Traceback" not in printed
+    assert not list(tmp_path.glob("results/sub-01/preprocess/*"))
+    snakemake(tmp_path, config, TARGET)
+    assert (tmp_path / TARGET).read_bytes() == (undisturbed / TARGET).read_bytes()
+
+
+def test_a_damaged_image_costs_only_its_participant(config, undisturbed, tmp_path):
+    study = Path(config["derivatives_dir"])
+    image = next(study.glob("sub-02/func/*run-2*bold.nii.gz"))
+    content = bytearray(image.read_bytes())
+    content[20_000:20_100] = bytes(100)  # which no check of the header or the length can see
+    image.write_bytes(content)
+    done = snakemake(tmp_path, config | {"participants": ["01", "02"]}, TARGET, check=False)
+    assert done.returncode and "Traceback" not in done.stdout
+    assert f"{image.name}\n  Problem: The image cannot be read" in done.stdout
+    assert not (tmp_path / TARGET).exists()
+    (finished,) = tmp_path.glob("results/sub-*/decode/*predictions.csv")
+    assert finished.read_bytes() == (undisturbed / finished.relative_to(tmp_path)).read_bytes()
