@@ -15,10 +15,11 @@ def parent_rows(label: str, graph: "Graph", regions: Sequence[str]) -> Rows:
     rows = []
     for target, parents in enumerate(graph.parents):
         links = zip(parents, graph.information_bits(target), strict=True)
-        found = [(regions[source], round(bits, 6)) for source, bits in links] or [(None, None)]
+        found: list[tuple[str | None, float | None]]
+        found = [(regions[source], round(bits, 6)) for source, bits in links]
         rows += [
             {"class": label, "source": source, "target": regions[target], "information_bits": bits}
-            for source, bits in found
+            for source, bits in found or [(None, None)]
         ]
     return rows
 
