@@ -12,7 +12,13 @@ from chronobold.data import Run
 from chronobold.decoders.base import Decoder, FeatureMap, Table
 from chronobold.joint.delay import DELAYS_S, agreement, best_delay
 from chronobold.joint.evidence import CourseModel, Design, fit_course_model
-from chronobold.joint.priors import contrast_codes, fit_temperature, in_sequence, persistence
+from chronobold.joint.priors import (
+    contrast_codes,
+    fit_temperature,
+    in_sequence,
+    likeness,
+    persistence,
+)
 from chronobold.joint.propagation import log_marginals
 from chronobold.joint.spatial import fit_filters
 from chronobold.joint.training import Training
@@ -49,6 +55,10 @@ class Joint(Decoder):
         "If the training trials come in blocks of one class, let a test trial borrow evidence "
         "from its neighbours.",
     )
+
+    def __post_init__(self) -> None:
+        if self.delay_s is not None and not 2 <= self.delay_s <= 14:
+            raise ValueError("delay_s must be from 2 to 14 seconds")
 
     @property
     def uses_kernel(self) -> bool:
@@ -88,15 +98,13 @@ class Joint(Decoder):
 
         The neighbours are expected in their training shares; a trial's own share is divided out.
         """
-        overlap, field = self._model.likelihood(design, courses)
         order, close = in_sequence(design.events)
+        kept, rank = self.persistence_ * close, np.argsort(order)
+        excess = self._model.excess(design, courses, likeness(kept)[np.ix_(rank, rank)])
+        overlap, field = self._model.likelihood(design, courses / excess)
         scores = np.empty((len(order), len(self._shares)))
         scores[order] = log_marginals(
-            overlap[np.ix_(order, order)],
-            field[order],
-            self._model.signatures,
-            self._shares,
-            self.persistence_ * close,
+            overlap[np.ix_(order, order)], field[order], self._model.signatures, self._shares, kept
         )
         return scores - np.log(self._shares)
 
@@ -132,13 +140,16 @@ class Joint(Decoder):
         fitted = self._spatial.fitted @ contrast_codes(self._shares).T * self._shares
         energy = np.maximum((fitted**2).sum(axis=0), np.finfo(float).tiny)
         maps = self._class_maps({"weights": weights, "patterns": training.sums(fitted / energy)})
-        if self._spatial.relevance is not None:
+        # A component's relevance says nothing about any voxel.
+        if self._spatial.relevance is not None and training.runs[0].space.mask is not None:
             maps["relevance"] = FeatureMap(self._spatial.relevance[None], ("all classes",))
         return maps
 
     def tables(self) -> dict[str, Table]:
+        best = max(self._profile.values())
         fit = {name: getattr(self, f"{name}_") for name in _SCALARS} | {
-            "left_out_r": max(self._profile.values()),
+            "left_out_r": best,
+            "left_out_z": best * self._spatial.left_out.size**0.5,
             "penalty": self._spatial.penalty,
             "weighted_share": self._spatial.share,
             "trial_variability": self._model.variability,

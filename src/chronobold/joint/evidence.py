@@ -1,8 +1,8 @@
 """What predicted courses say about the trials: a model of them, fitted to left-out predictions.
 
-The whitened courses Z (scans, contrasts) of a run are H (S + T) + N + E. H holds the events'
-responses, S their classes' signatures, T each event's own deviation, N the mean response to each
-kind of nuisance event, and E noise. E's rows have covariance Σ, and T's a multiple of it.
+The whitened courses Z (scans, contrasts) of a run are H (S + T) + E. H holds the events' responses,
+S their classes' signatures, T each event's own deviation, and E noise. E's rows have covariance Σ,
+and T's a multiple of it. Whitening took the nuisance events' mean, so they have a T and no S.
 """
 
 from collections.abc import Sequence
@@ -12,37 +12,27 @@ import numpy as np
 
 from chronobold.arrays import Array
 from chronobold.data import Events, Run
-from chronobold.signal.design import indicators, regressors, within_reach
+from chronobold.joint.whitening import orthonormal
+from chronobold.signal.design import regressors
 
 # The variance that a typical trial's own deviation adds to its estimate, relative to the noise's.
 _VARIABILITIES = np.r_[0, np.geomspace(0.03, 30, 13)]
+_PRIOR_VALUES = 20  # a few scans cannot show that a run is noisier than the others
 _LEAST_EVIDENCE = 0.1  # in standard errors: signatures never vanish, nor point the wrong way
 
 
 class Design:
-    """A run's whitened responses, with its nuisance kinds projected out.
-
-    `responses` (usable scans, events) has the trials first, and then the context.
-    """
+    """A run's whitened `responses` (usable scans, events): the trials', then the context's."""
 
     def __init__(self, run: Run, whitener: Array, delay_s: float) -> None:
-        nuisance = within_reach(run, run.nuisance)
-        events = run.trials + _context(run)
-        every = whitener @ regressors(run, events + nuisance, delay_s)
-        kinds = np.zeros(len(nuisance)) if nuisance.kinds is None else nuisance.kinds
-        means = every[:, len(events) :] @ indicators(kinds, np.unique(kinds))
-        self._nuisance = _range(means)[0]
-        every = self.clean(every)
-        self.events, self.responses = events, every[:, : len(events)]
-        self._axes, self.energies = _range(every)
-        rank = min(len(whitener), run.filter.degrees_of_freedom)
-        self.degrees_of_freedom = rank - self._nuisance.shape[1]
-
-    def clean(self, columns: Array) -> Array:
-        return columns - self._nuisance @ (self._nuisance.T @ columns)
+        self.events = run.trials + _context(run)
+        every = whitener @ regressors(run, self.events + run.nuisance, delay_s)
+        self.responses = every[:, : len(self.events)]
+        self._axes, self.energies = orthonormal(every)
+        self.n_free_scans = int((np.linalg.eigvalsh(whitener @ whitener.T) > 1e-6).sum())
 
     def products(self, columns: Array, variabilities: Array) -> Array:
-        """Cleaned `columns`' products under (I + v H Hᵀ)⁻¹, for each v; (vs, columns, columns)."""
+        """The `columns`' products under (I + v H Hᵀ)⁻¹, for each v; (vs, columns, columns)."""
         loadings = self._axes.T @ columns
         lost = 1 - 1 / (1 + np.outer(variabilities, self.energies))
         return columns.T @ columns - (loadings.T * lost[:, None]) @ loadings
@@ -52,13 +42,6 @@ def _context(run: Run) -> Events:
     """The context trials whose response, undershoot included, reaches the usable scans."""
     times = run.frame_times[run.scans]
     return run.context[(run.context.onsets < times[-1]) & (run.context.ends + 25 > times[0])]
-
-
-def _range(columns: Array) -> tuple[Array, Array]:
-    """An orthonormal basis of the columns, and their energy along each of its axes."""
-    axes, sizes, _ = np.linalg.svd(columns, full_matrices=False)
-    kept = sizes > 1e-6 * sizes.max(initial=0)
-    return axes[:, kept], sizes[kept] ** 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,9 +57,30 @@ class CourseModel:
     def likelihood(self, design: Design, courses: Array) -> tuple[Array, Array]:
         """The `overlap` and `field` of `log_marginals`, from whitened `courses`."""
         n_events = len(design.events)
-        columns = np.hstack([design.responses, design.clean(courses @ self.sphering)])
+        columns = np.hstack([design.responses, courses @ self.sphering])
         (products,) = design.products(columns, np.array([self.variability]))
         return products[:n_events, :n_events], products[:n_events, n_events:]
+
+    def excess(self, design: Design, courses: Array, likeness: Array) -> float:
+        """How many times as large as expected whitened `courses` are, whatever the labels; or 1.
+
+        A run can be noisier than the training runs, and filters fitted to all of those give larger
+        courses than the ones fitted to a part. Neither is evidence. `likeness` (events, events) is
+        the prior correlation of the events' signatures.
+        """
+        variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(self.signatures.T, bias=True)))
+        mean = np.outer(design.responses.sum(axis=1), self.signatures.mean(axis=0))
+        centred, n_events = (courses @ self.sphering - mean) @ axes, len(likeness)
+        columns = np.hstack([design.responses, centred])
+        (products,) = design.products(columns, np.array([self.variability]))
+        # The squared Mahalanobis distance with the signatures integrated out, by Woodbury.
+        distance = products[n_events:, n_events:].trace()
+        coupling = products[:n_events, :n_events] @ likeness
+        for variance, field in zip(variances, products[n_events:, :n_events], strict=True):
+            solved = np.linalg.solve(np.eye(n_events) + variance * coupling, field)
+            distance -= variance * field @ likeness @ solved
+        ratio = (distance + _PRIOR_VALUES) / (design.n_free_scans * len(axes) + _PRIOR_VALUES)
+        return float(max(ratio, 1) ** 0.5)
 
 
 def fit_course_model(
@@ -84,7 +88,7 @@ def fit_course_model(
 ) -> CourseModel:
     """`contrasts` (classes, contrasts) holds the codes that the `courses` were meant to predict."""
     size = contrasts.shape[1]
-    whole = np.vstack([design.clean(each) for design, each in zip(designs, courses, strict=True)])
+    whole = np.vstack(courses)
     # Few voxels give courses of less than full rank.
     values, vectors = np.linalg.eigh(whole.T @ whole)
     basis = vectors[:, values > 1e-8 * max(values[-1], 1e-100)]
@@ -97,13 +101,13 @@ def fit_course_model(
     volume = np.zeros(len(variabilities))
     for design, each, own in zip(designs, courses, codes, strict=True):
         classes = design.responses[:, : len(own)] @ contrasts[own]
-        columns = [classes, design.responses.sum(axis=1), design.clean(each @ basis)]
+        columns = [classes, design.responses.sum(axis=1), each @ basis]
         products += design.products(np.column_stack(columns), variabilities)
         volume += np.log1p(np.outer(variabilities, design.energies)).sum(axis=1)
     gram, moments = products[:, :n_columns, :n_columns], products[:, :n_columns, n_columns:]
     slopes = np.linalg.pinv(gram, 1e-10, hermitian=True) @ moments
     total = products[:, n_columns:, n_columns:]
-    freedom = max(sum(design.degrees_of_freedom for design in designs) - n_columns, 1)
+    freedom = max(sum(design.n_free_scans for design in designs) - n_columns, 1)
     # One scan's worth of spherical noise keeps Σ regular when the scans are very few.
     noise = total - moments.swapaxes(1, 2) @ slopes + np.eye(rank) * values.mean() / len(whole)
     best = (freedom * np.linalg.slogdet(noise)[1] + rank * volume).argmin()

@@ -45,6 +45,12 @@ def persistence(runs: Sequence[Run], codes: Sequence[Array], shares: Array) -> f
     )
 
 
+def likeness(kept: Array) -> Array:
+    """The correlations (trials, trials) of a chain with the persistences in `kept`."""
+    distances = np.r_[0, np.cumsum(-np.log(np.maximum(kept, 1e-30)))]
+    return np.asarray(np.exp(-np.minimum(np.abs(distances[:, None] - distances), 60)))
+
+
 def fit_temperature(scores: Array, codes: Array) -> float:
     """What to divide `scores` (trials, classes) by, for the least log loss with equal classes.
 

@@ -40,12 +40,9 @@ def fit_filters(
     """`values` holds each run's contrast codes, shape (trials, contrasts)."""
     path, groups = training.path, training.groups
     targets = training.courses(values, delays_s)
-    # What the fit without each group may know. Within a run, the filter spreads a trial's
-    # regressor over all scans, so the left-out trials must go from the targets too.
-    taught = [targets] * training.n_groups
+    taught = [targets] * training.n_groups  # what the fit without each group may know
     if len(training.runs) == 1:
-        shown = map(training.shown_in, range(training.n_groups))
-        taught = [training.courses([values[0] * ~each[:, None]], delays_s) for each in shown]
+        taught = [training.courses_without(g, values[0], delays_s) for g in range(len(taught))]
 
     def best_of(candidates: Sequence[Array]) -> tuple[int, int]:
         fits = np.array([agreement(targets, each) for each in candidates])

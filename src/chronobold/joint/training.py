@@ -9,7 +9,7 @@ import numpy as np
 from chronobold.arrays import Array
 from chronobold.data import Run
 from chronobold.joint.relevance import Relevance
-from chronobold.joint.whitening import noise_correlation, whitener
+from chronobold.joint.whitening import noise_correlation, orthonormal, whitener
 from chronobold.learn.ridge import RidgePath
 from chronobold.learn.scan_regression import scan_groups
 from chronobold.signal.design import regressors
@@ -28,10 +28,12 @@ class _Reader:
         self._squares: dict[int, tuple[Array, Array]] = {}
 
     def data(self, run: Run) -> Array:
-        size = len(run.scans) * run.n_features
-        if run.kernel_index not in self._series and size <= self._room:
-            self._series[run.kernel_index], self._room = run.data, self._room - size
-        return self._series[run.kernel_index] if run.kernel_index in self._series else run.data
+        if run.kernel_index in self._series:
+            return self._series[run.kernel_index]
+        data = run.data
+        if data.size <= self._room:
+            self._series[run.kernel_index], self._room = data, self._room - data.size
+        return data
 
     def squares(self, run: Run) -> Array:
         """Each feature's sum of squares over the usable scans."""
@@ -153,11 +155,19 @@ class Training:
             courses[:, index] = np.vstack([responses @ own for responses, own in parts])
         return courses
 
-    def shown_in(self, group: int) -> Array:
-        """Which trials of the one training run have their main response on a group's scans."""
-        (run,) = self.runs
-        times = run.frame_times[run.scans][self.groups == group]
-        return (run.trials.onsets + 2 <= times[-1]) & (run.trials.ends + 8 >= times[0])
+    def courses_without(self, group: int, values: Array, delays_s: Array) -> Array:
+        """`courses` of the one training run, for a fit that must learn nothing of one stretch.
+
+        The trials that show on the stretch go. So does all that lies along the directions that
+        cleaning removed, for these tie the stretch's scans to the others'.
+        """
+        (run,), others = self.runs, self.groups != group
+        times = run.frame_times[run.scans][~others]
+        shown = (run.trials.onsets + 2 <= times[-1]) & (run.trials.ends + 8 >= times[0])
+        courses = self.courses([values * ~shown[:, None]], delays_s)
+        spectrum, directions = np.linalg.eigh(self.whiteners[0] @ self.whiteners[0].T)
+        ties = orthonormal(directions[:, spectrum < 1e-6] * others[:, None])[0]
+        return courses - np.tensordot(ties, np.tensordot(ties.T, courses, 1), 1)
 
 
 def _identity(run: Run) -> Hashable:

@@ -1,0 +1,31 @@
+"""`joint` through the real workflow, on the Haxby slice."""
+
+import numpy as np
+import pytest
+from workflows import accuracies, haxby_reference, snakemake
+
+from chronobold.io.results import read_csv
+
+pytestmark = pytest.mark.xdist_group("joint")
+
+
+@pytest.fixture(scope="module")
+def haxby(real_data, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("joint")
+    snakemake(folder, haxby_reference(real_data / "haxby", ["joint"]))
+    return folder
+
+
+def test_the_haxby_slice_is_decoded_with_the_defaults(haxby):
+    print(accuracies(haxby), accuracies(haxby, "log_loss"))
+    assert accuracies(haxby)["joint"] >= 0.90
+    assert accuracies(haxby, "log_loss")["joint"] < np.log(8) / 4
+
+
+def test_the_report_gives_the_delay_and_the_reliability(haxby):
+    (path,) = haxby.glob("results/sub-1/decode/*/*method-joint_fit.csv")
+    delay_s = np.median([float(row["delay_s"]) for row in read_csv(path)])
+    report = (haxby / "results/report.html").read_text()
+    assert f"joint learnt a delay of {delay_s:.1f} s" in report
+    assert ("at an end of the range" in report) == (delay_s == 3)
+    assert {"delay", "reliability"} <= {p.name.split("_")[0] for p in haxby.glob("*/figures/*")}
