@@ -155,6 +155,9 @@ def test_a_class_that_only_one_training_run_has_does_not_stop_the_search():
 def test_settings_that_leave_nothing_to_search_are_refused():
     with pytest.raises(InputError, match="needs two scans"):
         WindowSearch(range_s=(4, 5)).fit(*slow(n_runs=2)[:2])
+    for decoder in (WindowSearch, SingleScan):
+        with pytest.raises(InputError, match="in seconds"):
+            decoder(range_s=(4000, 7000)).fit(*slow(n_runs=2)[:2])
     with pytest.raises(ValueError, match="must end after"):
         WindowSearch(range_s=(4, 4))
     with pytest.raises(ValueError, match="n_chunks needs"):

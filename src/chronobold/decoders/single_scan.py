@@ -12,8 +12,8 @@ from chronobold.decoders.trialwise import TrialwiseDecoder
 from chronobold.learn.classifiers import CLASSIFIER_DOC, ClassifierName
 from chronobold.options import option
 from chronobold.signal.estimators import sampling_operator
-from chronobold.signal.windows import Window, check_window, typical_duration, window_lags
-from chronobold.windows.grid import WindowGrid
+from chronobold.signal.windows import Window, check_window, typical_duration
+from chronobold.windows.grid import WindowGrid, searched_lags
 from chronobold.windows.search import Search, ranking, search_tables
 
 
@@ -48,7 +48,8 @@ class SingleScan(TrialwiseDecoder):
 
     def search(self, runs: Sequence[Run]) -> Search:
         """The candidates for these training runs."""
-        lags_s = window_lags(runs, self.range_s or (4.0, max(7.0, typical_duration(runs) + 4.0)))
+        range_s = self.range_s or (4.0, max(7.0, typical_duration(runs) + 4.0))
+        lags_s = searched_lags(runs, range_s)
         grid = WindowGrid.single(lags_s, min(run.tr_s for run in runs))
         return Search(grid, self, self.random_state, self.n_jobs)
 

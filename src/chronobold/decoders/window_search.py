@@ -15,8 +15,8 @@ from chronobold.features.forest import permutation_importance
 from chronobold.learn.classifiers import ClassifierOptions
 from chronobold.learn.sample_model import SampleModel
 from chronobold.options import Count, Positive, option
-from chronobold.signal.windows import Window, typical_duration, window_lags
-from chronobold.windows.grid import WindowGrid, default_range, window_of
+from chronobold.signal.windows import Window, typical_duration
+from chronobold.windows.grid import WindowGrid, default_range, searched_lags, window_of
 from chronobold.windows.influence import influence_sums
 from chronobold.windows.search import Search, lagged, ranking, search_tables
 
@@ -79,7 +79,7 @@ class WindowSearch(Decoder):
     def search(self, runs: Sequence[Run]) -> Search:
         """The candidates for these training runs."""
         tr_s = min(run.tr_s for run in runs)
-        lags_s = window_lags(runs, self.range_s or default_range(typical_duration(runs)))
+        lags_s = searched_lags(runs, self.range_s or default_range(typical_duration(runs)))
         if len(lags_s) < 2:
             raise InputError(
                 "range_s",

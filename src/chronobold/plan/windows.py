@@ -5,17 +5,16 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
-
 from chronobold.decoders.single_scan import SingleScan
 from chronobold.decoders.window_search import WindowSearch
 from chronobold.plan.resources import runtime_min
 from chronobold.plan.study_plan import Plan, Slice
-from chronobold.windows.grid import WindowGrid, default_range
+from chronobold.windows.grid import default_range, window_ends
 
 MAP = "desc-exploratory_map.csv"
 _TREES_PER_CHUNK = 50_000  # for one of its six passes: five inner folds, and the influence index
 _PASSES = 6
+_MAX_CHUNKS = 100
 
 
 def _job(plan: Plan, method: str) -> Slice:
@@ -49,8 +48,8 @@ def _trees_per_pass(plan: Plan, unit: str, decoder: WindowSearch) -> int:
     """An estimate: the default range grows with the trials' duration, which is not known yet."""
     tr_s = min(run.tr_s for run in plan.runs(unit))
     start, stop = decoder.range_s or default_range(0.0)
-    lags_s = np.arange(start, stop + 1e-6, tr_s)
-    return len(WindowGrid.contiguous(lags_s, tr_s, decoder.step_s)) * decoder.n_trees
+    ends = window_ends(int((stop - start) / tr_s + 1e-6) + 1, tr_s, decoder.step_s)
+    return math.comb(len(ends), 2) * decoder.n_trees
 
 
 def _n_chunks(plan: Plan, unit: str, method: str) -> int:
@@ -59,7 +58,7 @@ def _n_chunks(plan: Plan, unit: str, method: str) -> int:
     if not (isinstance(decoder, WindowSearch) and decoder.is_heavy):
         return 0
     needed = math.ceil(_trees_per_pass(plan, unit, decoder) / _TREES_PER_CHUNK)
-    return decoder.n_chunks or max(1, needed)
+    return decoder.n_chunks or min(max(1, needed), _MAX_CHUNKS)
 
 
 def _chunk_files(plan: Plan, where: tuple[str, str, str], count: int, suffix: str) -> list[str]:

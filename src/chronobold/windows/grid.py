@@ -1,12 +1,15 @@
 """The candidate windows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from chronobold.arrays import Array
-from chronobold.signal.windows import Window
+from chronobold.data import Run
+from chronobold.errors import InputError
+from chronobold.signal.windows import Window, window_lags
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,8 +23,7 @@ class WindowGrid:
     @classmethod
     def contiguous(cls, lags_s: Array, tr_s: float, step_s: float | None = None) -> "WindowGrid":
         """Every window of two or more lags. With `step_s`, their ends are about that far apart."""
-        stride = max(1, round((step_s or tr_s) / tr_s))
-        ends = np.unique(np.r_[np.arange(0, len(lags_s), stride), len(lags_s) - 1])
+        ends = window_ends(len(lags_s), tr_s, step_s)
         first, last = np.triu_indices(len(ends), 1)
         return cls(lags_s, tr_s, np.column_stack([ends[first], ends[last] + 1]))
 
@@ -54,6 +56,25 @@ class WindowGrid:
         """How many of the windows hold each lag, shape (lags,)."""
         lags = np.arange(len(self.lags_s))[:, None]
         return ((lags >= self.bounds[:, 0]) & (lags < self.bounds[:, 1])).sum(axis=1)
+
+
+def window_ends(n_lags: int, tr_s: float, step_s: float | None) -> Array:
+    """The lags, by index, at which a window may start or end. The last is always among them."""
+    stride = max(1, round((step_s or tr_s) / tr_s))
+    return np.unique(np.r_[np.arange(0, n_lags, stride), n_lags - 1])
+
+
+def searched_lags(runs: Sequence[Run], range_s: Window) -> Array:
+    """Lags one TR apart. A range in milliseconds would make millions of windows, so it stops."""
+    longest_s = max(len(run.frame_times) * run.tr_s for run in runs)
+    if max(map(abs, range_s)) > longest_s:
+        raise InputError(
+            "range_s",
+            f"It runs from {range_s[0]:g} to {range_s[1]:g} s, and no run lasts longer than "
+            f"{longest_s:g} s.",
+            "Give it in seconds after each trial's onset.",
+        )
+    return window_lags(runs, range_s)
 
 
 def default_range(duration_s: float) -> Window:
