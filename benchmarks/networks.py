@@ -1,4 +1,4 @@
-"""The network methods on simulated coupling: accuracy, links found, and the cost of more regions."""
+"""The network methods on simulated coupling: accuracy, links found, and time by regions."""
 
 import time
 from dataclasses import replace

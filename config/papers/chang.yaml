@@ -2,9 +2,9 @@
 #
 #   snakemake --cores 2 --configfile config/papers/chang.yaml
 #
-# The data are simulated at the simulator's default amplitudes, so compare the methods with each
-# other and not with the paper's errors. The paper gives no timing or filter cut-off: ours are
-# assumed. For a real dataset in a template space, add
+# The data are simulated at the simulator's default amplitudes, where the classifiers make almost
+# no errors; a lower `simulation.signal` makes it harder. The paper gives neither the trials' timing
+# nor the filter's cut-off: ours are assumed. For a real dataset in a template space, add
 #   --config bids_dir=DATASET derivatives_dir=FMRIPREP "rois={atlas: {atlas: ATLAS.nii.gz}}"
 # and put six of that atlas's regions under `regions` below.
 output_dir: results/chang

@@ -5,11 +5,12 @@
 # The data are simulated in the paper's design, at the simulator's default amplitudes, so compare
 # the methods with each other and not with the paper's accuracies. For a real dataset add
 #   --config bids_dir=DATASET derivatives_dir=FMRIPREP
-# and fit `cv` and the windows to its timing.
+# and fit `cv` and the windows to its timing. Across subjects (tables 3 and 4, figures 7 to 9), add
+#   --config "cv={scheme: subject}" output_dir=results/chu2011_subjects
 output_dir: results/chu2011
 
 simulation:
-  n_subjects: 8 # the paper has 16, at 3 mm
+  n_subjects: 4 # about two CPU minutes each; the paper has 16, at 3 mm
   voxel_mm: 10
   n_runs: 1
   classes: [pleasant, neutral, unpleasant]
@@ -25,6 +26,7 @@ features: none
 # Leave one block out, with the rest that follows it.
 cv: {scheme: trial, gap_s: 20}
 
+# `balance: false` gives the paper's MCKR, which counts against the class of the block left out.
 methods:
   mckr_rvr: {type: mckr, regression: rvr, window_s: [0, 42]}
   # The paper's penalty of 1e5 belongs to its data's scale, so it is chosen inside each fold.

@@ -29,7 +29,7 @@ def _picture(results: Results, roi: str) -> b.Picture:
         )
     chance = results.table("summary", roi=roi)["balanced_chance"].mean()
     axes.axhline(chance, color=GREY, ls="--", lw=1, label="chance")
-    axes.set(xticks=rows["size"].unique(), ylim=(0, 1), ylabel=results.score_name.capitalize())
+    axes.set(xticks=rows["size"].unique(), ylim=(0, 1.03), ylabel=results.score_name.capitalize())
     axes.set_xlabel(f"Training {rows['measure'].iloc[0]}")
     percent_axis(axes.yaxis)
     figure.legend(loc="outside right upper")
