@@ -18,6 +18,8 @@ from chronobold.signal.design import regressors
 # The variance that a typical trial's own deviation adds to its estimate, relative to the noise's.
 _VARIABILITIES = np.r_[0, np.geomspace(0.03, 30, 13)]
 _PRIOR_VALUES = 20  # a few scans cannot show that a run is noisier than the others
+# The squared standard errors that noise alone gives the best of the candidate filters, roughly.
+_CHANCE_EVIDENCE = 3.0
 _LEAST_EVIDENCE = 0.1  # in standard errors: signatures never vanish, nor point the wrong way
 
 
@@ -131,9 +133,10 @@ def _shrunk(free: Array, expected: Array, gram: Array) -> Array:
         return float((left * (gram @ right)).sum())
 
     direction = expected / max(product(expected, expected), 1e-100) ** 0.5
-    length = product(direction, free)
+    found = product(direction, free)
+    length = found - _CHANCE_EVIDENCE / max(found, _LEAST_EVIDENCE)
     if length < _LEAST_EVIDENCE:
         return _LEAST_EVIDENCE * direction
-    rest = free - length * direction
+    rest = free - found * direction
     kept = max(0.0, 1 - (free.size + 1) / max(product(rest, rest), 1e-100))
     return length * direction + kept * rest
