@@ -16,6 +16,7 @@ from chronobold.decode.method import Method
 from chronobold.decoders.registry import METHODS
 from chronobold.errors import DataWarning
 from chronobold.features.options import FeatureOptions
+from chronobold.folds.split import inner_folds
 from chronobold.inference.evaluation import score_study, study_of
 from chronobold.inference.refit import Refit
 from chronobold.inference.relabelling import Relabelling
@@ -32,6 +33,7 @@ Subject = tuple[list[Run], list[np.ndarray]]
 N_VOXELS = 24
 N_FOLDS = 4
 LSS = Method("lss", METHODS["lss"], {"classifier": "lda"}, FeatureOptions(method="none"))
+JOINT = replace(LSS, name="joint", decoder=METHODS["joint"], params={})
 # The task still activates the voxels, and the noise is autocorrelated. Only the classes are alike.
 NULL = SimulationOptions(signal=0)
 
@@ -155,23 +157,30 @@ def _signal_rows(n_studies: int) -> Iterator[Sequence[object]]:
         yield signal, *(f"{mean:.1%}" for mean in np.mean(outcomes, axis=0))
 
 
-def _sources() -> Iterator[tuple[str, Callable[[int], Study]]]:
-    yield "Random order", lambda seed: as_study(*simulate(NULL, seed))
-    # With two classes and more voxels than trials, the folds' scores move together most.
+def _within_one_run(seed: int) -> Study:
+    study = as_study(*simulate(replace(NULL, n_runs=1, n_trials=96), seed))
+    return replace(study, folds=inner_folds(study.runs, N_FOLDS))
+
+
+def _real(name: str) -> Callable[[int], Study]:
+    found = real_templates(name)
+    return lambda seed: as_study(*simulate(NULL, seed, found[seed % len(found)]))
+
+
+def _cases() -> Iterator[tuple[str, Callable[[int], Study], Method]]:
+    yield "Random order", lambda seed: as_study(*simulate(NULL, seed)), LSS
     two = replace(NULL, classes=["a", "b"])
-    yield "Random, 2 classes, 240 voxels", lambda seed: as_study(*simulate(two, seed, None, 240))
-    for name in REAL if REAL_DATA.is_dir() else ():
-        found = real_templates(name)
-        yield (
-            name,
-            lambda seed, found=found: as_study(*simulate(NULL, seed, found[seed % len(found)])),
-        )
+    yield "Random, 2 classes, 240 voxels", lambda s: as_study(*simulate(two, s, None, 240)), LSS
+    yield "Random, folds inside one run", _within_one_run, LSS
+    yield "Random order, with `joint`", lambda seed: as_study(*simulate(NULL, seed)), JOINT
+    if REAL_DATA.is_dir():
+        yield from ((name, _real(name), LSS) for name in REAL)
 
 
 def _null_rows(n_studies: int, count: int) -> Iterator[Sequence[object]]:
-    for name, source in _sources():
+    for name, source, method in _cases():
         start = time.process_time()
-        scheme, *rates = null_rates(map(source, range(n_studies)), count)
+        scheme, *rates = null_rates(map(source, range(n_studies)), count, method)
         yield name, scheme, *(f"{r:.1%}" for r in rates), round(time.process_time() - start)
 
 

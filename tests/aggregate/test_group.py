@@ -88,15 +88,18 @@ def test_the_bound_on_prevalence_exceeds_the_truth_in_at_most_one_study_of_twent
     assert 0 < chances @ too_high <= 0.05
 
 
-def verdict(hits, folder):
+def verdict(hits, folder, permutations=0):
     results = results_of(hits)
-    write_csv(folder / "summary.csv", [summarise(*each) for each in results.items()])
-    write_csv(folder / "group.csv", group_summary(results, True, {}))
+    nulls = dict.fromkeys(results, np.full(permutations, 0.5)) if permutations else {}
+    write_csv(folder / "summary.csv", [summarise(k, v, nulls.get(k)) for k, v in results.items()])
+    write_csv(folder / "group.csv", group_summary(results, True, nulls))
     write_csv(folder / "group_differences.csv", group_differences(results, True), ["roi"])
     write_csv(folder / "differences.csv", subject_tables.differences(results))
     write_csv(folder / "fold_scores.csv", subject_tables.fold_scores(results))
-    settings = {"units": [], "rois": {"roi": "roi"}, "methods": {name: name for name in hits}}
-    report = Results(str(folder), settings | {"config": {}, "simulated": True}, [])
+    units = sorted({subject for subject, _, _ in results})
+    settings = {"units": units, "rois": {"roi": "roi"}, "methods": {name: name for name in hits}}
+    settings |= {"config": {"permutations": permutations}, "simulated": True}
+    report = Results(str(folder), settings, units)
     return headline.section(report).blocks[0].text
 
 
@@ -112,6 +115,13 @@ def verdict(hits, folder):
 def test_the_headline_claims_no_more_than_the_tests_show(hits, phrases, tmp_path):
     text = verdict(hits, tmp_path)
     assert [phrase for phrase in phrases if phrase not in text] == [], text
+
+
+@pytest.mark.parametrize(
+    ("count", "phrase"), [(19, "19 are too few"), (39, "That is above chance")]
+)
+def test_the_headline_says_when_the_permutations_are_too_few_to_correct(count, phrase, tmp_path):
+    assert phrase in verdict({"x": [38], "y": [30]}, tmp_path, count)
 
 
 def test_the_summary_job_loads_no_slow_library():

@@ -61,5 +61,6 @@ def predict_dataset(model: Model, dataset: DatasetOptions, unknown: Sequence[str
         )
     for names, why in ((seen, "they trained the model"), (empty, "they have no trial to predict")):
         if names:
-            warn(f"Left out because {why}", f"{', '.join(names)}.")
+            more = f" and {len(names) - 3} more" if names[3:] else ""
+            warn(f"Left out because {why}", f"{', '.join(names[:3])}{more}.")
     return rows

@@ -82,5 +82,5 @@ def predict_unknown(refit: Refit, model: Model, runs: Sequence[RunFiles]) -> lis
 def list_models(models: Sequence[Row], unsaved: Sequence[str], table: str) -> None:
     write_csv(table, models)
     if unsaved:
-        message = f"No model is saved for {', '.join(unsaved)}. These methods can be: {SAVABLE}."
+        message = f"No model is saved for {', '.join(unsaved)}. These can be saved: {SAVABLE}."
         warnings.warn(message, DataWarning, stacklevel=2)

@@ -50,14 +50,20 @@ def _verdict(results: Results, roi: str, scores: Any) -> str:
         f"{b.percent(best['balanced_accuracy'])} {results.score_name}{over}{results.in_roi(roi)} "
         f"({'' if math.isnan(best['ci_low']) else interval}chance is "
         f"{b.percent(best['balanced_chance'])}).",
-        _against_chance(best),
+        _against_chance(results, best),
         *_against_others(results, roi, best["method"]),
     ]
     return " ".join(sentences)
 
 
-def _against_chance(best: Any) -> str:
+def _against_chance(results: Results, best: Any) -> str:
     corrected = best.get("p_holm", math.nan)
+    count = results.config["permutations"] if len(results.units) == 1 else 0
+    if count and corrected > _ALPHA and best["p_value"] < 1.5 / (count + 1):
+        return (
+            f"No relabelling scored as well, but {count} are too few for a significant result "
+            f"({b.p_phrase(corrected)}, corrected): raise `permutations`."
+        )
     if not math.isnan(corrected):
         verdict = "above chance" if corrected <= _ALPHA else "not shown to be above chance"
         return f"That is {verdict} ({b.p_phrase(corrected)}, corrected)."
@@ -83,7 +89,7 @@ def _against_others(results: Results, roi: str, best: str) -> list[str]:
         (clear if pair.p_holm <= _ALPHA else unclear).append(lead)
     sentences = []
     if clear:
-        how = "beyond its 95% interval" if descriptive else "significant after correction"
+        how = "clear of zero (95% interval)" if descriptive else "significant after correction"
         sentences.append(f"Its lead over {b.listing(clear)} is {how}.")
     if unclear:
         sentences.append(f"Its lead over {b.listing(unclear)} could be noise.")
@@ -144,7 +150,8 @@ def _table(results: Results, scores: Any) -> b.Table:
         columns["balanced_accuracy"] = ("Accuracy", b.percent)
     scores = scores.dropna(axis="columns", how="all")
     if len(results.subjects) == 1:
-        return b.table(scores, columns, "From summary.csv.")
+        how = " Holm's method corrects p for the number of methods and ROIs."
+        return b.table(scores, columns, f"From summary.csv.{how if 'p_holm' in scores else ''}")
     caption = "Means over subjects, from group.csv."
     if "p_value" in scores:
         caption += (
