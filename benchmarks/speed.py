@@ -1,0 +1,101 @@
+"""A whole brain from gzipped images to summary.csv, beside a nilearn script on the same data."""
+
+import math
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from pathlib import Path
+from statistics import median
+
+import nibabel
+from isal import igzip
+from threadpoolctl import threadpool_limits
+
+from benchmarks._common import print_table
+from benchmarks._workflow import peak_mb, snakemake, timed
+from chronobold.io.results import read_csv
+from chronobold.preprocess.options import PreprocessOptions
+from chronobold.preprocess.stage import RunFiles, clean_run, save_run
+from chronobold.simulate.options import SimulationOptions
+from chronobold.simulate.write import write_study
+
+SUMMARY = "results/summary.csv"
+FIVE = ["joint", "time_domain", "lsa", "lss", "spatiotemporal"]
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def _cleaning(folder: Path) -> None:
+    def first(pattern: str) -> str:
+        return str(min(folder.glob(pattern)))
+
+    source, ingested = "study/derivatives/fmriprep/sub-01/func/*", "results/sub-01/ingest/*"
+    files = RunFiles(
+        bold=first(source + "bold.nii.gz"),
+        timing=first(ingested + "timing.json"),
+        scans=first(ingested + "scans.csv"),
+        mask=first(source + "mask.nii.gz"),
+        confounds=first(source + "timeseries.tsv"),
+    )
+    outputs = [str(folder / name) for name in ("a.nii", "b.nii.gz", "c.nii.gz", "d.nii", "e.json")]
+
+    def clean() -> None:
+        save_run(clean_run(files, PreprocessOptions(confounds=["motion"])), *outputs, None)
+
+    def decompress() -> None:
+        with igzip.open(files.bold) as stream:
+            while stream.read(2**20):
+                pass
+
+    with threadpool_limits(1):
+        pairs = [(_seconds(clean), _seconds(decompress)) for _ in range(7)]
+    cleaning_s, decompressing_s = map(median, zip(*pairs, strict=True))
+    tracemalloc.start()
+    clean()
+    allocated_mb = tracemalloc.get_traced_memory()[1] / 2**20
+    tracemalloc.stop()
+    run_mb = 4 * math.prod(nibabel.load(files.bold).shape) / 2**20
+    job_mb = peak_mb(folder, "preprocess")
+    rows = [
+        ("Read, clean and write (s), against decompressing", cleaning_s, decompressing_s),
+        ("Arrays (MB), against the run in float32", allocated_mb, run_mb),
+        ("The whole job (MB), against the same", job_mb, run_mb),
+    ]
+    print_table(["One run", "Ours", "Peer", "Ratio"], [(*row, row[1] / row[2]) for row in rows])
+
+
+def main(quick: bool) -> None:
+    options = SimulationOptions(
+        n_subjects=1, n_runs=2 if quick else 6, n_trials=60, voxel_mm=16 if quick else 3
+    )
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        write_study(options, 0, folder / "study")
+        rounds = []
+        for _ in range(1 if quick else 3):
+            peer_s, printed = timed(
+                [sys.executable, Path(__file__).with_name("_peer.py"), "study"], folder
+            )
+            lss_s = snakemake(folder, {"methods": ["lss"]}, SUMMARY)
+            five_s = snakemake(folder, {"methods": FIVE}, SUMMARY)
+            idle_s = snakemake(folder, {"methods": FIVE}, SUMMARY, fresh=False)
+            rounds.append((peer_s, lss_s, five_s, idle_s))
+        seconds = [median(each) for each in zip(*rounds, strict=True)]
+        names = ["The peer: LSS with nilearn", "`lss`", "The five default methods", "Nothing to do"]
+        print_table(
+            ["Run", "Seconds", "Times as fast as the peer"],
+            [(name, each, seconds[0] / each) for name, each in zip(names, seconds, strict=True)],
+        )
+        _cleaning(folder)
+        rows = read_csv(folder / SUMMARY)
+        scores = ", ".join(f"{row['method']} {float(row['accuracy']):.3f}" for row in rows)
+        voxels = read_csv(next(folder.glob("results/sub-01/rois/*dseg.csv")))[0]["n_voxels"]
+        print(f"{voxels} voxels, {rows[0]['n_trials']} simulated trials.")
+        print(f"Accuracy: the peer {float(printed):.3f}, {scores}.")
+        print(f"Largest later job: {peak_mb(folder, 'features', 'kernel', 'decode')} MB.")
