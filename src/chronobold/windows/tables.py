@@ -57,8 +57,9 @@ def best_on_test(scored: Scored, tested: Sequence[Row]) -> Row:
     """
     classes = [key.removeprefix(_SENSITIVITY) for key in tested[0] if key.startswith(_SENSITIVITY)]
     folds = list(_grouped(tested, "fold").values())
-    counts = sum(np.array([int(rows[0][f"trials_{name}"]) for name in classes]) for rows in folds)
-    classes, counts = np.compress(counts, classes).tolist(), np.compress(counts, counts)
+    totals = {name: sum(int(rows[0][f"trials_{name}"]) for rows in folds) for name in classes}
+    classes = [name for name in classes if totals[name]]
+    counts = np.array([totals[name] for name in classes])
     hits = [_hits(rows, classes) for rows in folds]  # each (windows, classes)
     # What each window of a fold would add to the subject's accuracy.
     gains = [each.sum(axis=1) / counts.sum() for each in hits]
