@@ -1,0 +1,98 @@
+"""The manual's commands, configs, examples and links."""
+
+import argparse
+import os
+import re
+import shlex
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+from studies import simulated_runs
+from workflows import REPOSITORY
+
+from chronobold.config.load import check_config, load_config
+from chronobold.config.yaml_text import parse_yaml
+
+DOCS = REPOSITORY / "docs"
+PAGES = [REPOSITORY / "README.md", REPOSITORY / "config/README.md", *sorted(DOCS.glob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def blocks(page, *languages):
+    return re.findall(rf"^```(?:{'|'.join(languages)})\n(.*?)^```", page.read_text(), re.M | re.S)
+
+
+def test_the_walk_through_runs_as_printed(tmp_path):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    options = {"cwd": tmp_path, "env": os.environ | {"PATH": path}, "capture_output": True}
+    for command in blocks(DOCS / "your_study.md", "sh"):
+        done = subprocess.run(["bash", "-ec", command], text=True, **options)
+        assert done.returncode == 0, done.stderr[-3000:]
+    assert "Nothing to be done" in done.stdout + done.stderr
+    assert (tmp_path / "results/report.html").exists()
+    assert "joint" in load_config([tmp_path / "results/config_used.yaml"]).methods
+    (example,) = blocks(DOCS / "outputs.md", "python")
+    assert "joint" in subprocess.run([sys.executable, "-c", example], text=True, **options).stdout
+    described = "".join(page.read_text() for page in PAGES)
+    for table in tmp_path.glob("results/*.csv"):
+        assert f"`{table.name}`" in described
+
+
+def check_command(program, *words):
+    if program == "chronobold":
+        parser = argparse.ArgumentParser(allow_abbrev=False)
+        import_module(f"chronobold.commands.{words[0]}").add_arguments(parser)
+        parser.parse_args(words[1 : words.index("--") if "--" in words else None])
+    elif program == "snakemake":
+        from snakemake.cli import get_argument_parser
+
+        get_argument_parser().parse_args(list(words))
+    elif program == "make":
+        assert f"\n{words[0]}:" in (REPOSITORY / "Makefile").read_text()
+    for word in words:
+        if word.startswith(("config/", "profiles/")):
+            assert (REPOSITORY / word).exists()
+
+
+@each_page
+def test_commands_parse_and_name_files_that_exist(page):
+    for block in blocks(page, "sh", "console", "bash"):
+        for line in block.replace("\\\n", " ").splitlines():
+            words = shlex.split(re.sub(r"^\w+=\S+ ", "", line), comments=True)
+            if words:
+                check_command(*words)
+    for name in re.findall(r"python -m benchmarks (\w+)", page.read_text()):
+        assert (REPOSITORY / "benchmarks" / f"{name}.py").exists()
+
+
+@each_page
+def test_configs_are_valid(page):
+    for block in blocks(page, "yaml"):
+        if "cnn" in block:
+            pytest.importorskip("torch")
+        check_config(parse_yaml(block, page), str(page))
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text().lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+
+
+def test_the_readme_lists_every_page():
+    assert all(f"docs/{page.name}" in PAGES[0].read_text() for page in DOCS.glob("*.md"))
+
+
+def test_the_example_of_a_new_method_decodes():
+    (example,), names = blocks(DOCS / "architecture.md", "python"), {"__name__": "builtins"}
+    exec(example, names)
+    runs, labels, _ = simulated_runs(classes=["a", "b"], signal=5)
+    predicted = names["NearestMean"]().fit(runs[1:], labels[1:]).predict(runs[0])
+    assert (predicted == labels[0]).mean() > 0.8
