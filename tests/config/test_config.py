@@ -84,6 +84,11 @@ def test_labels_stay_as_typed_in_any_encoding(tmp_path, encoding):
     assert config.events.classes == ["on", "no", "01", "1.0", "café"]
 
 
+def test_an_empty_config_is_not_taken_for_the_defaults(tmp_path):
+    with pytest.raises(InputError, match="holds no setting"):
+        read(tmp_path, "", "utf-8")
+
+
 def test_the_option_reference_and_the_schema_are_current():
     assert (REPOSITORY / "docs/options.md").read_text("utf-8") == reference(), "run `make docs`"
     stored = json.loads((REPOSITORY / "config/schema.json").read_text("utf-8"))

@@ -84,7 +84,11 @@ def test_haxby_in_untidy_forms_gives_the_same_predictions(haxby, untidy):
 
 def test_what_was_left_out_of_the_untidy_dataset_is_listed(untidy):
     left_out = read_csv(untidy / "results/exclusions.csv")
-    assert [(row["subject"], row["kind"]) for row in left_out] == [("2", "participant")]
+    assert [(row["subject"], row["run"], row["kind"], row["time_s"]) for row in left_out] == [
+        ("2", "", "participant", ""),
+        ("1", "11", "event", ""),
+        ("1", "11", "event", "12.0"),
+    ]
     warnings = " ".join(row["message"] for row in read_csv(untidy / "results/warnings.csv"))
     for words in ("header's TR", "Windows-1252", "Resampled", "3 of 533 voxels", "probabilistic"):
         assert words in warnings

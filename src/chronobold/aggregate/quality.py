@@ -34,10 +34,10 @@ def exclusions(
     keys: Sequence[dict[str, str]],
     scans: Sequence[str],
 ) -> Iterator[Row]:
-    """A row for every participant, run, trial and scan that is left out."""
+    """A row for every participant, run, event, trial and scan that is left out."""
     for entry in surveyed:
         kind = "run" if entry["run"] else "participant"
-        yield _where(entry) | {"kind": kind, "reason": entry["reason"]}
+        yield {"kind": kind} | entry
     decoded = {row["name"] for row in trials if row["status"] == "decoded"}
     for key in keys:
         if key["name"] not in decoded:

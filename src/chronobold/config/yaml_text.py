@@ -50,8 +50,10 @@ def parse_yaml(text: str, source: PathLike) -> Any:
 
 def read_yaml(path: PathLike) -> dict[str, Any]:
     content = parse_yaml(read_text(path), path)
-    if not isinstance(content, dict | None):
+    if content is None:
+        raise InputError(path, "The config holds no setting.", "Fill it in, or leave it out.")
+    if not isinstance(content, dict):
         raise InputError(
             path, "A config is a list of `key: value` lines.", "Put a space after each colon."
         )
-    return content or {}
+    return content

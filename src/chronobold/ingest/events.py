@@ -17,6 +17,8 @@ from chronobold.io.tables import Table, read_table
 from chronobold.io.text import warn
 
 Role = Literal["trial", "nuisance", "rest"]
+#: Rows of an events file, each as its onset and the reason to leave it out.
+Dropped = list[tuple[float | None, str]]
 NO_LABEL = "n/a"
 
 
@@ -116,7 +118,7 @@ def read_labels(path: PathLike, column: str) -> list[str]:
     return _labels(read_event_table(path), column)
 
 
-def _rows(table: Table, options: EventOptions) -> list[Event]:
+def _rows(table: Table, options: EventOptions, dropped: Dropped) -> list[Event]:
     classes, unknown = class_of_label(options), unknown_labels(options)
     if NO_LABEL in unknown and table.find(options.label_column) is None:
         labels = [NO_LABEL] * len(table.lines)
@@ -127,6 +129,7 @@ def _rows(table: Table, options: EventOptions) -> list[Event]:
     events = []
     for line, onset, duration, offset, label in zip(*columns, strict=True):
         if math.isnan(onset):
+            dropped.append((None, "its onset is n/a"))
             continue
         if duration < 0:
             problem = f"Line {line}: the duration, {duration:g}, is negative."
@@ -154,11 +157,13 @@ def _in_order(events: Iterable[Event]) -> list[Event]:
     return sorted(events, key=lambda event: (event.onset, event.duration))
 
 
-def _without_repeats(path: PathLike, events: list[Event]) -> list[Event]:
+def _without_repeats(path: PathLike, events: list[Event], dropped: Dropped) -> list[Event]:
     """A trial listed twice would be scored twice."""
     unique: dict[tuple[float, float, str, str], Event] = {}
     for event in events:
-        unique.setdefault((event.onset, event.duration, event.label, event.role), event)
+        key = (event.onset, event.duration, event.label, event.role)
+        if unique.setdefault(key, event) is not event:
+            dropped.append((event.onset, "it repeats another event"))
     if len(unique) < len(events):
         warn(path, f"Rows left out because they repeat another event: {len(events) - len(unique)}.")
     onsets = [event.onset for event in unique.values() if event.role == "trial"]
@@ -230,9 +235,16 @@ def _merge_blocks(path: PathLike, events: list[Event], gap_s: float) -> list[Eve
     return _in_order(merged + outside)
 
 
-def read_events(path: PathLike, options: EventOptions) -> list[Event]:
-    """A run's events by onset and then duration, with classes merged and then blocks."""
-    events = _without_repeats(path, _in_order(_rows(read_event_table(path), options)))
+def read_events(
+    path: PathLike, options: EventOptions, dropped: Dropped | None = None
+) -> list[Event]:
+    """A run's events by onset and then duration, with classes merged and then blocks.
+
+    The rows that are left out are added to `dropped`.
+    """
+    dropped = [] if dropped is None else dropped
+    events = _in_order(_rows(read_event_table(path), options, dropped))
+    events = _without_repeats(path, events, dropped)
     if options.merge_gap_s is None:
         return events
     return _merge_blocks(path, events, options.merge_gap_s)

@@ -5,13 +5,21 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from typing import Any
 
 from chronobold.errors import DataWarning, InputError, raise_all
 from chronobold.ingest.censoring import censor_table, uses_table
 from chronobold.ingest.checks import check_clock, check_labels
 from chronobold.ingest.discovery import Exclusion, RunFiles, exclusion, find_runs
 from chronobold.ingest.entities import natural
-from chronobold.ingest.events import NO_LABEL, Event, class_of_label, read_events, read_labels
+from chronobold.ingest.events import (
+    NO_LABEL,
+    Dropped,
+    Event,
+    class_of_label,
+    read_events,
+    read_labels,
+)
 from chronobold.ingest.header import check_complete, read_header
 from chronobold.ingest.options import DatasetOptions, EventOptions
 from chronobold.ingest.sources import RunSource
@@ -28,6 +36,7 @@ class Survey:
     """`confounds` is that option with its default resolved.
 
     Each of `excluded` has a subject, session, run ('' for a whole participant) and reason.
+    Each of `dropped_events` also has a kind and a time_s.
     """
 
     runs: tuple[RunSource, ...]
@@ -35,6 +44,7 @@ class Survey:
     warnings: tuple[str, ...]
     excluded: tuple[Exclusion, ...]
     simulated: bool
+    dropped_events: tuple[dict[str, Any], ...]
 
 
 @contextmanager
@@ -125,21 +135,22 @@ def _inspect(
 
 def _read_all_events(
     root: str, runs: Sequence[RunFiles], options: EventOptions, errors: list[InputError]
-) -> dict[str, list[Event]]:
-    """The events of each file that can be read."""
+) -> tuple[dict[str, list[Event]], dict[str, Dropped]]:
+    """The events of each file that can be read, and the rows that are left out of it."""
     class_of_label(options)
     events: dict[str, list[Event]] = {}
+    dropped: dict[str, Dropped] = {}
     labels: dict[str, str] = {}
     for path in dict.fromkeys(run.events for run in runs):
         with _collecting(errors):
-            events[path] = read_events(path, options)
+            events[path] = read_events(path, options, dropped.setdefault(path, []))
             typed = {event.source_label for event in events[path]}
             # A block's joined labels cannot be split again: a label may hold the joining sign.
             if any(event.n_merged > 1 and "+" in event.source_label for event in events[path]):
                 typed = set(read_labels(path, options.label_column))
             labels.update(dict.fromkeys(typed - {NO_LABEL} - labels.keys(), path))
     errors += check_labels(root, labels, options, complete=bool(runs) and not errors)
-    return events
+    return events, dropped
 
 
 def _warn_of_missing_classes(runs: Sequence[RunSource]) -> None:
@@ -153,7 +164,7 @@ def _survey(dataset: DatasetOptions, options: EventOptions, cleaning: Preprocess
     found = find_runs(dataset)
     root = str(dataset.bids_dir)
     errors, excluded = list(found.errors), list(found.excluded)
-    events = _read_all_events(root, found.runs, options, errors)
+    events, dropped = _read_all_events(root, found.runs, options, errors)
     usable = []
     for run in found.runs:
         if run.events in events and all(event.role != "trial" for event in events[run.events]):
@@ -173,7 +184,12 @@ def _survey(dataset: DatasetOptions, options: EventOptions, cleaning: Preprocess
         raise InputError(root, f"No run is left to decode ({reasons}).", "Check the config.")
     _warn_of_missing_classes(runs)
     excluded.sort(key=lambda each: [natural(each[key]) for key in ("subject", "session", "run")])
-    return Survey(runs, tuple(confounds), (), tuple(excluded), simulated)
+    rows = tuple(
+        {**exclusion(run.subject, run.session, run.run, reason), "kind": "event", "time_s": onset}
+        for run in runs
+        for onset, reason in dropped[run.events]
+    )
+    return Survey(runs, tuple(confounds), (), tuple(excluded), simulated, rows)
 
 
 def _summarise(messages: Iterable[str]) -> tuple[str, ...]:

@@ -62,7 +62,7 @@ def survey_dataset(config: Config) -> Inventory:
         list(found.confounds),
         found.simulated,
         list(found.warnings),
-        [dict(each) for each in found.excluded],
+        [dict(each) for each in (*found.excluded, *found.dropped_events)],
         _runs=runs,
     )
 

@@ -110,5 +110,7 @@ def _exclusions(results: Results) -> list[b.Block]:
             "time_s": ("At (s)", b.number),
             "reason": ("Why", str),
         }
-        blocks.append(b.Folded("Participants, runs and trials left out", [b.table(larger, each)]))
+        blocks.append(
+            b.Folded("Participants, runs, events and trials left out", [b.table(larger, each)])
+        )
     return blocks
