@@ -4,7 +4,7 @@
 #
 # For a real study, add `--config bids_dir=... derivatives_dir=...`; `simulation` is then unused.
 # The simulator's signal and noise are its defaults, so the scores are not the paper's.
-# docs/windows.md says where each of the paper's tables and figures is found.
+# It takes about ten minutes of CPU time. docs/windows.md says where each of the paper's tables and figures is found.
 output_dir: results/choupan
 seed: 0
 
@@ -50,3 +50,58 @@ methods:
     range_s: [0.568, 11]
     step_s: 2.8 # 10 windows; remove it for all 171
     n_trees: 50 # paper: 1,000
+
+# The best of 21 windows tends to be lower than the best of 990, whatever the classifier. So compare
+# `st_forest` with `st_svm` by their nested scores, or remove its `step_s`.
+paper:
+  name: Choupan et al.
+  data: four participants who viewed faces and houses, in the inferior temporal gyri
+  figures:
+    - quantity: Single scan, SVM, best on test
+      published: "0.583"
+      source: table 1
+      table: exploratory_windows.csv
+      column: best_on_test_accuracy
+      where: {method: single_svm}
+    - quantity: Single scan, forest, best on test
+      published: "0.692"
+      source: table 1
+      table: exploratory_windows.csv
+      column: best_on_test_accuracy
+      where: {method: single_forest}
+    - quantity: Window, SVM, best on test
+      published: "0.783"
+      source: table 1
+      table: exploratory_windows.csv
+      column: best_on_test_accuracy
+      where: {method: st_svm}
+    - quantity: Window, forest, best on test
+      published: "0.817"
+      source: table 1
+      table: exploratory_windows.csv
+      column: best_on_test_accuracy
+      where: {method: st_forest}
+    - quantity: Window in the first 11 s, forest, five best on test
+      published: "0.783, 0.725, 0.75, 0.75"
+      source: table 2, four participants
+      table: exploratory_windows.csv
+      column: five_best_accuracy
+      where: {method: st_forest_11s}
+    - quantity: Length of the ten best windows on test (s), SVM
+      published: "about 5"
+      source: section 3.4
+      table: exploratory_windows.csv
+      column: ten_best_length_s
+      where: {method: st_svm}
+    - quantity: Length of the ten best windows on test (s), forest
+      published: "about 9"
+      source: section 3.4
+      table: exploratory_windows.csv
+      column: ten_best_length_s
+      where: {method: st_forest}
+    - quantity: Window, SVM, nested
+      published: not reported
+      where: {method: st_svm}
+    - quantity: Window, forest, nested
+      published: not reported
+      where: {method: st_forest}
