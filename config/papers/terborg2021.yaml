@@ -17,6 +17,8 @@ events:
   # those of the pictures, so without this line every shift is about 0.5 s longer.
   offset_column: circle_duration
 
+# The thesis removes neither drift nor motion. If the report calls the criterion flat, give the ROI
+# its map, or remove them with `detrend: true`, `high_pass_s: 128` and `confounds: [motion]`.
 preprocess:
   smoothing_fwhm_mm: 8
   detrend: false

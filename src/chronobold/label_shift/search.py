@@ -118,7 +118,8 @@ def warn_if_doubtful(search: Search, shuffled: float, owner: str) -> None:
         message = (
             f"The label-shift criterion of {owner} is flat: it hardly changes with the shift, or "
             "shuffled labels score as well. The chosen shift may be noise. Use an ROI that tells "
-            "the classes apart, or give the method a number as `shift_s`."
+            "the classes apart, remove drift and motion under `preprocess`, or give the method a "
+            "number as `shift_s`."
         )
     elif search.is_on_edge:
         message = (
