@@ -48,6 +48,8 @@ def main(quick: bool) -> None:
         again = time.process_time() - start
         return [f"{np.mean(correct):.3f}", f"{seconds:.1f}", f"{again:.2f}", f"{peak / 1e6:.0f}"]
 
+    import scipy.linalg, scipy.ndimage, sklearn.linear_model  # noqa: E401, F401, I001 (untimed)
+
     decoders = {
         "`joint`": Joint(),
         "`joint`, `weigh_voxels: false`": Joint(weigh_voxels=False),

@@ -48,7 +48,7 @@ class Joint(Decoder):
         None, "The response's delay; the peak comes 1 s earlier. Default: learnt, from 3 to 10."
     )
     weigh_voxels: bool = option(
-        True, "Let informative voxels count for more. Without it a fit is several times as quick."
+        True, "Let informative voxels count for more. Without it a fit takes about half as long."
     )
     pool_repeats: bool = option(
         True,
