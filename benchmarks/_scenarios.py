@@ -50,7 +50,7 @@ class Scenario:
         return self.dataset is None or (REAL_DATA / "designs" / self.dataset).is_dir()
 
     def settings(self) -> SimulationOptions:
-        shared = {"n_subjects": 1, "intervals_s": [2.0, 3.0, 4.0], "signal": 1.0}
+        shared: dict[str, Any] = {"n_subjects": 1, "intervals_s": [2.0, 3.0, 4.0], "signal": 1.0}
         n_runs = self.n_training_runs + N_TEST_RUNS
         return SimulationOptions(**shared | self.options, n_runs=n_runs)
 

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -52,7 +53,7 @@ def rivals(runs: Sequence[Run], labels: Sequence[Array], n_training: int) -> dic
     `joint` weighs voxels, so the strongest rivals also run on the best quarter of them.
     """
 
-    def score(kind: str, features: Sequence[Run], **options: str) -> float:
+    def score(kind: str, features: Sequence[Run], **options: Any) -> float:
         decoder = decoder_class(kind)(**options)
         return predict(decoder, features, labels, n_training).balanced_accuracy
 

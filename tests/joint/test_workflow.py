@@ -29,3 +29,18 @@ def test_the_report_gives_the_delay_and_the_reliability(haxby):
     assert f"joint learnt a delay of {delay_s:.1f} s" in report
     assert ("at an end of the range" in report) == (delay_s == 3)
     assert {"delay", "reliability"} <= {p.name.split("_")[0] for p in haxby.glob("*/figures/*")}
+
+
+def test_the_single_rapid_run_of_the_localizer_is_decoded_in_stretches(real_data, tmp_path):
+    audio = ["calculaudio", "clicDaudio", "clicGaudio", "phraseaudio"]
+    visual = ["calculvideo", "clicDvideo", "clicGvideo", "phrasevideo", "damier_H", "damier_V"]
+    config = {
+        "bids_dir": real_data / "localizer",
+        "events": {"classes": {"audio": audio, "visual": visual}},
+        "cv": {"scheme": "block", "n_blocks": 5, "gap_s": 16},
+        "methods": ["joint", "time_domain"],
+    }
+    snakemake(tmp_path, config, "results/summary.csv")
+    print(accuracies(tmp_path), accuracies(tmp_path, "log_loss"))
+    assert accuracies(tmp_path)["joint"] >= 0.8
+    assert accuracies(tmp_path, "log_loss")["joint"] < np.log(2)
