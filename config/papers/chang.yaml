@@ -44,3 +44,17 @@ methods:
       - right_parahippocampal
   dbn_likelihood: {type: dbn, criterion: likelihood, max_parents: 3, regions: *six}
   dml_hmm: {regions: *six, n_starts: 2}
+
+paper:
+  name: Chang
+  data: a working-memory task, 14 subjects
+  figures: # the paper gives errors; these are one minus them
+    - {quantity: "Accuracy, supervoxels, LDA", published: "0.688", source: table II, where: {method: supervoxel_lda}}
+    - {quantity: "Accuracy, supervoxels, RBF SVM", published: "0.714", source: table II, where: {method: supervoxel_rbf}}
+    - {quantity: "Accuracy, supervoxels, linear SVM", published: "0.723", source: table II, where: {method: supervoxel_svm}}
+    - {quantity: "Accuracy, PCA, linear SVM", published: "0.765", source: table III, where: {method: pca_svm}}
+    - {quantity: "Accuracy, dbn_bic", published: "at chance", source: text, where: {method: dbn_bic}}
+    - {quantity: "Accuracy, dbn_likelihood", published: "at chance", source: text, where: {method: dbn_likelihood}}
+    - {quantity: "Accuracy, dml_hmm", published: "at chance", source: text, where: {method: dml_hmm}}
+    - {quantity: "Share of the discriminating volume inside the GLM's map", published: "0.56", source: figure 1, table: overlap.csv, column: discriminating_in_glm, where: {method: pca_svm}}
+    - {quantity: "Share of the GLM's map inside the discriminating volume", published: "0.14", source: figure 1, table: overlap.csv, column: glm_in_discriminating, where: {method: pca_svm}}

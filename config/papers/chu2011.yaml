@@ -37,3 +37,13 @@ methods:
 
 # One to five training blocks of each class. Every fold draws afresh: 18 draws for each subject.
 learning_curve: {n_repeats: 1}
+
+paper:
+  name: Chu et al. (2011)
+  data: dataset 1, 16 subjects
+  figures:
+    - {quantity: "Accuracy, mckr_rvr", published: "0.940 within subjects, 0.913 across", source: tables 1 and 3, where: {method: mckr_rvr}}
+    - {quantity: "Accuracy, mckr_krr", published: "0.938 within subjects, 0.910 across", source: tables 1 and 3, where: {method: mckr_krr}}
+    - {quantity: "Accuracy, svc_average", published: "0.865 within subjects, 0.955 across", source: tables 1 and 3, where: {method: svc_average}}
+    - {quantity: "Accuracy, svc_beta", published: "0.875 within subjects, 0.955 across", source: tables 1 and 3, where: {method: svc_beta}}
+    - {quantity: "Accuracy, svc_spatiotemporal", published: "0.663 within subjects, 0.951 across", source: tables 1 and 3, where: {method: svc_spatiotemporal}}

@@ -6,6 +6,7 @@ from chronobold.errors import InputError
 from chronobold.layout import GROUP
 from chronobold.plan import glm, inference, label_shift, learning_curve, models, papers, windows
 from chronobold.plan import resources as estimate
+from chronobold.plan import scan_resources
 from chronobold.plan import settings as slices
 from chronobold.plan.locks import lock_units
 from chronobold.plan.stamps import Stamps
@@ -153,6 +154,15 @@ def prepared_files(w):
 
 def method_threads(wildcards):
     return ALL_THREADS if PLAN.decoders[wildcards.method].uses_threads else 1
+
+
+def method_memory(wildcards, attempt):
+    return scan_resources.memory_mb(PLAN, PLAN.decoders[wildcards.method], wildcards.unit, attempt)
+
+
+def method_minutes(wildcards, attempt):
+    decoder = PLAN.decoders[wildcards.method]
+    return scan_resources.runtime_min(PLAN, decoder, wildcards.unit, attempt)
 
 
 def gpus(wildcards):

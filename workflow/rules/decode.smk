@@ -15,8 +15,8 @@ rule decode:
         ENVIRONMENT
     threads: method_threads
     resources:
-        mem_mb=memory("unit"),
-        runtime=minutes("unit", effort=2),
+        mem_mb=method_memory,
+        runtime=method_minutes,
     params:
         settings=settings("decode", "method"),
         runs=run_keys,
@@ -36,8 +36,8 @@ use rule decode as decode_part with:
     log:
         OUT.log("decode_part", "{unit}", "{roi}", "{method}", "{part}"),
     resources:
-        mem_mb=memory("unit"),
-        runtime=minutes("unit", effort=60),
+        mem_mb=method_memory,
+        runtime=method_minutes,
         gpu=gpus,
 
 

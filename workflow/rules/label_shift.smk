@@ -1,6 +1,3 @@
-from chronobold.plan import scan_resources
-
-
 rule search_shift:
     input:
         stamp("label_shift"),

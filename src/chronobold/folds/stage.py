@@ -123,14 +123,14 @@ def _design(rows: list[Row]) -> Row:
     duration = duration_predictability([row["duration"] for row in rows], labels)
     if order.is_clear:
         _warn(
-            f"The order of trials is predictable: the previous trial's class gives "
-            f"{order.accuracy:.0%} (chance {order.chance:.0%}). Methods can then score on a "
-            "neighbour's response. If these are blocks, set `events.merge_gap_s`."
+            "The order of trials is predictable from the previous trial's class (design.csv says "
+            "how well). Methods can then score on a neighbour's response. "
+            "If these are blocks, set `events.merge_gap_s`."
         )
     if duration.is_clear:
         _warn(
-            f"A trial's duration alone gives its class with {duration.accuracy:.0%} accuracy "
-            f"(chance {duration.chance:.0%}), so methods can score on timing and not on patterns."
+            "A trial's duration alone predicts its class (design.csv says how well), so methods "
+            "can score on timing and not on patterns."
         )
     intervals = [row["interval_s"] for row in rows if row["interval_s"] is not None]
     return {

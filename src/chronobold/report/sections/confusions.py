@@ -23,8 +23,9 @@ def _matrices(results: Results, roi: str) -> b.Picture:
     per_row = 4 if len(classes) <= 4 else 3 if len(classes) <= 10 else 2
     if len(results.methods) in (5, 6):
         per_row = min(per_row, 3)
-    figure, axes = panels(len(results.methods), per_row, WIDTH / per_row + 0.1)
     names = [short(name, 14) for name in classes]
+    height = WIDTH / per_row + 0.1 + 0.04 * max(map(len, names))  # with room for slanted labels
+    figure, axes = panels(len(results.methods), per_row, height)
     for index, (each, method) in enumerate(zip(axes, results.methods, strict=True)):
         rows = results.table("confusion", roi=roi, method=method)
         counts = rows.pivot_table("n_trials", "true", "predicted", "sum")
