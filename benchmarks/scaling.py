@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from benchmarks._common import print_table
 from benchmarks._workflow import peak_mb, snakemake
@@ -39,11 +40,13 @@ def _measure(folder: Path, quick: bool) -> Iterator[tuple[str, float, int | str]
     yield f"A dry run for {count} subjects", snakemake(folder, config, "--dry-run"), ""
     folder /= "short"
     write_study(replace(options, tr_s=options.tr_s / 10), 0, folder / "study")
-    yield (
-        "1 subject, a tenth of the TR",
-        snakemake(folder, config, SUMMARY),
-        peak_mb(folder, *RULES),
-    )
+    cases: dict[str, dict[str, Any]] = {
+        "a sphere of 20 mm": {"rois": {"ball": {"spheres": [[0, -60, 0]], "radius_mm": 20}}},
+        "the whole brain, one fold": {"cv": {"scheme": "split", "test": ["run-2"]}},
+    }
+    for name, changes in cases.items():
+        seconds = snakemake(folder, config | changes, SUMMARY)
+        yield f"Ten times the scans: {name}", seconds, peak_mb(folder, *RULES)
 
 
 def main(quick: bool) -> None:

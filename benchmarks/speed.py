@@ -77,6 +77,7 @@ def main(quick: bool) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         write_study(options, 0, folder / "study")
+        (folder / "empty.smk").write_text("rule all:\n    input: []\n")
         rounds = []
         for _ in range(1 if quick else 3):
             peer_s, printed = timed(
@@ -85,9 +86,11 @@ def main(quick: bool) -> None:
             lss_s = snakemake(folder, {"methods": ["lss"]}, SUMMARY)
             five_s = snakemake(folder, {"methods": FIVE}, SUMMARY)
             idle_s = snakemake(folder, {"methods": FIVE}, SUMMARY, fresh=False)
-            rounds.append((peer_s, lss_s, five_s, idle_s))
+            bare = [sys.executable, "-m", "snakemake", "--snakefile", "empty.smk", "--cores", "2"]
+            rounds.append((peer_s, lss_s, five_s, idle_s, timed(bare, folder)[0]))
         seconds = [median(each) for each in zip(*rounds, strict=True)]
         names = ["The peer: LSS with nilearn", "`lss`", "The five default methods", "Nothing to do"]
+        names.append("Snakemake alone, on an empty workflow")
         print_table(
             ["Run", "Seconds", "Times as fast as the peer"],
             [(name, each, seconds[0] / each) for name, each in zip(names, seconds, strict=True)],

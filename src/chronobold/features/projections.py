@@ -1,5 +1,6 @@
 """From a run's voxels to a fold's features, and from maps over features back to voxels."""
 
+import gc
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -14,6 +15,7 @@ from chronobold.features.supervoxels import Supervoxels
 from chronobold.io.matrices import StoredMatrix
 
 _IN_MEMORY_VALUES = 2**27  # 512 MB; more than that stays on disk
+_WORTH_COLLECTING_VALUES = 2**23
 
 
 class Projection(Protocol):
@@ -69,6 +71,10 @@ def fold_projection(
 
     `chosen` (voxels,) comes from the selector, and `kernel` from the kernel job.
     """
+    if sum(len(run.scans) * run.n_features for run in runs) > _WORTH_COLLECTING_VALUES:
+        # A kernel and the decompositions that it remembers refer to each other, so earlier folds'
+        # arrays would stay until Python happens to look for cycles.
+        gc.collect()
     if options.method == "pca":
         if kernel is not None and runs[0].kernel is not None:
             runs[0].kernel.adopt(kernel)

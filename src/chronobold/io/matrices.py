@@ -4,6 +4,7 @@ A matrix of shape (rows, columns) is an image of shape (columns, 1, 1, rows): a 
 (voxels, 1, 1, scans), and each scan is contiguous on disk.
 """
 
+import weakref
 from typing import Any
 
 import nibabel
@@ -36,13 +37,19 @@ class StoredMatrix:
         self._stored = (n_rows, n_columns)
         whole = columns is None or np.array_equal(columns, np.arange(n_columns))
         self._columns = None if whole else columns
+        self._mapping: weakref.ref[Array] | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
         return self._stored if self._columns is None else (self._stored[0], len(self._columns))
 
     def __getitem__(self, rows: Any, /) -> Array:
-        mapped = np.asarray(np.memmap(self._path, self._dtype, "r", _DATA_OFFSET, self._stored))
+        # Views of one mapping, while any is in use: a scheduler counts each mapping's pages anew.
+        shared = self._mapping() if self._mapping else None
+        if shared is None:
+            shared = np.memmap(self._path, self._dtype, "r", _DATA_OFFSET, self._stored)
+            self._mapping = weakref.ref(shared)
+        mapped = np.asarray(shared)
         return mapped[rows] if self._columns is None else mapped[rows].take(self._columns, axis=-1)
 
     def select(self, columns: Array) -> "StoredMatrix":
