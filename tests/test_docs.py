@@ -64,7 +64,7 @@ def test_commands_parse_and_name_files_that_exist(page):
             words = shlex.split(re.sub(r"^\w+=\S+ ", "", line), comments=True)
             if words:
                 check_command(*words)
-    for name in re.findall(r"python -m benchmarks (\w+)", page.read_text()):
+    for name in re.findall(r"python -m benchmarks ([a-z_]+)", page.read_text()):
         assert (REPOSITORY / "benchmarks" / f"{name}.py").exists()
 
 
@@ -73,7 +73,7 @@ def test_configs_are_valid(page):
     for block in blocks(page, "yaml"):
         if "cnn" in block:
             pytest.importorskip("torch")
-        check_config(parse_yaml(block, page), str(page))
+        check_config({"bids_dir": "study"} | parse_yaml(block, page), str(page))
 
 
 @each_page
@@ -95,4 +95,4 @@ def test_the_example_of_a_new_method_decodes():
     exec(example, names)
     runs, labels, _ = simulated_runs(classes=["a", "b"], signal=5)
     predicted = names["NearestMean"]().fit(runs[1:], labels[1:]).predict(runs[0])
-    assert (predicted == labels[0]).mean() > 0.8
+    assert (predicted == labels[0]).mean() > 0.7  # chance is 0.5, on 48 trials

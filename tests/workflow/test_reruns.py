@@ -37,8 +37,9 @@ def folder(tmp_path_factory):
 def planned(folder, config, *targets, **options):
     """The jobs of a dry run, besides aggregation, as (rule, wildcards)."""
     printed = snakemake(folder, config, *targets, "--dry-run", **options).stdout
+    printed = re.sub(r"^ +", "", printed, flags=re.M)  # jobs in a group are indented
     jobs = re.findall(
-        r"^(?:local)?rule (\w+):\n(?:    (?!wildcards).*\n)*(?:    wildcards: (.*))?", printed, re.M
+        r"^(?:local)?rule (\w+):\n(?:(?!wildcards).+\n)*(?:wildcards: (.*))?", printed, re.M
     )
     return [
         (rule, dict(pair.split("=") for pair in wildcards.split(", ")))
