@@ -14,14 +14,12 @@ from isal import igzip
 from threadpoolctl import threadpool_limits
 
 from benchmarks._common import print_table
-from benchmarks._workflow import peak_mb, snakemake, timed
+from benchmarks._workflow import SUMMARY, peak_mb, snakemake, timed, whole_brain
 from chronobold.io.results import read_csv
 from chronobold.preprocess.options import PreprocessOptions
 from chronobold.preprocess.stage import RunFiles, clean_run, save_run
-from chronobold.simulate.options import SimulationOptions
 from chronobold.simulate.write import write_study
 
-SUMMARY = "results/summary.csv"
 FIVE = ["joint", "time_domain", "lsa", "lss", "spatiotemporal"]
 
 
@@ -71,12 +69,9 @@ def _cleaning(folder: Path) -> None:
 
 
 def main(quick: bool) -> None:
-    options = SimulationOptions(
-        n_subjects=1, n_runs=2 if quick else 6, n_trials=60, voxel_mm=16 if quick else 3
-    )
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        write_study(options, 0, folder / "study")
+        write_study(whole_brain(quick), 0, folder / "study")
         (folder / "empty.smk").write_text("rule all:\n    input: []\n")
         rounds = []
         for _ in range(1 if quick else 3):

@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from dataclasses import asdict
@@ -28,6 +29,9 @@ def load_plan():
     except InputError as error:
         sys.exit(f"\n{error}\n")
 
+
+# Planning makes millions of lasting objects, which the collector would walk again and again.
+gc.set_threshold(100_000)
 
 ROOT = str(workflow.basedir)
 PLAN = load_plan()
