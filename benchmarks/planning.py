@@ -23,13 +23,12 @@ def _measure(folder: Path, name: str, *words: str) -> tuple[object, ...]:
     seconds, printed = timed(command_for(folder, {}, *words, "--dry-run"), folder)
     count = re.findall(r"^total +(\d+)", printed, re.M)[0]
     bare = [sys.executable, "-m", "snakemake", "--dry-run", "--snakefile", "bare.smk"]
-    bare += [word for word in words if word.startswith("--")]
     bare_s = timed([*bare, "--config", f"count={count}"], folder)[0]
     return name, count, seconds, bare_s, seconds / bare_s
 
 
 def main(quick: bool) -> None:
-    cases = {"Everything": (), "`summary.csv`, with `--quiet`": (SUMMARY, "--quiet")}
+    cases = {"Everything": (), "`summary.csv`": (SUMMARY,)}
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         write_study(whole_brain(quick), 0, folder / "study")

@@ -6,6 +6,7 @@ seed: 0
 simulation:
   n_subjects: 3
   design: rapid
+  signal: 1.1 # below the default, at which `joint` makes almost no errors
 
 preprocess:
   high_pass_s: 128
