@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks._common import print_table
-from benchmarks._workflow import SUMMARY, command_for, link_subjects, timed, whole_brain
+from benchmarks._workflow import command_for, link_subjects, timed, whole_brain
 from chronobold.simulate.write import write_study
 
 BARE = """
@@ -19,21 +19,16 @@ rule one:
 """
 
 
-def _measure(folder: Path, name: str, *words: str) -> tuple[object, ...]:
-    seconds, printed = timed(command_for(folder, {}, *words, "--dry-run"), folder)
-    count = re.findall(r"^total +(\d+)", printed, re.M)[0]
-    bare = [sys.executable, "-m", "snakemake", "--dry-run", "--snakefile", "bare.smk"]
-    bare_s = timed([*bare, "--config", f"count={count}"], folder)[0]
-    return name, count, seconds, bare_s, seconds / bare_s
-
-
 def main(quick: bool) -> None:
-    cases = {"Everything": (), "`summary.csv`": (SUMMARY,)}
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         write_study(whole_brain(quick), 0, folder / "study")
         link_subjects(folder / "study", 3 if quick else 500)
+        seconds, printed = timed(command_for(folder, {}, "--dry-run"), folder)
+        count = re.findall(r"^total +(\d+)", printed, re.M)[0]
         (folder / "bare.smk").write_text(BARE)
         (folder / "nothing.py").touch()
-        header = ["Target", "Jobs", "Seconds", "Snakemake alone", "Ratio"]
-        print_table(header, (_measure(folder, name, *words) for name, words in cases.items()))
+        bare = [sys.executable, "-m", "snakemake", "--dry-run", "--snakefile", "bare.smk"]
+        bare_s = timed([*bare, "--config", f"count={count}"], folder)[0]
+    header = ["Jobs", "Seconds", "Snakemake alone", "Ratio"]
+    print_table(header, [(count, seconds, bare_s, seconds / bare_s)])
