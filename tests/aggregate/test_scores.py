@@ -97,6 +97,18 @@ def test_each_interval_between_trials_is_scored_on_equally_many():
     assert found == [(2, 13, 26, 0), (6, 13, 13, 1)]
 
 
+@pytest.mark.parametrize(
+    ("intervals", "counts", "edges"),
+    [
+        ([1.6, 3.2, 4.8, 12.4, 14, 15.6], [264, 120, 72, 20, 20, 20], [1.6, 3.2, 4.8, 15.6]),
+        ([3, 4, 30], [50, 50, 2], [3, 4]),
+        (np.arange(1, 41), 1, [10, 20, 30, 40]),
+    ],
+)
+def test_rests_do_not_make_a_designs_own_intervals_share_a_bin(intervals, counts, edges):
+    assert subject_tables.interval_bins(np.repeat(intervals, counts)).tolist() == edges
+
+
 def test_a_folds_difference_is_from_the_mean_of_the_methods():
     results = {("01", "roi", "x"): with_hits([20, 10]), ("01", "roi", "y"): with_hits([10, 10])}
     assert [row["difference"] for row in subject_tables.fold_scores(results)] == [0.25, -0.25, 0, 0]

@@ -18,8 +18,8 @@ from chronobold.layout import OUTPUT_VERSION
 _COLUMNS = {
     "differences": "subject roi method other difference ci_low ci_high p_descriptive",
     "calibration": "subject roi method bin n_trials weight confidence accuracy",
-    "accuracy_by_interval": "subject roi method interval_s n_trials accuracy balanced_accuracy "
-    "n_trials_all accuracy_all",
+    "accuracy_by_interval": "subject roi method interval_s shortest_s longest_s n_trials accuracy "
+    "balanced_accuracy n_trials_all accuracy_all",
     "group_differences": "roi method other n_subjects n_better n_worse difference ci_low ci_high "
     "descriptive p_value p_holm",
     "exclusions": "subject session run kind time_s reason",

@@ -15,6 +15,7 @@ Results = Mapping[Key, Scored]
 
 _MAX_EXACT_INTERVALS = 6
 _INTERVAL_QUANTILES = 4
+_RARE_SHARE = 0.05
 
 
 def _about(key: Key) -> Row:
@@ -76,10 +77,15 @@ def calibration(results: Results) -> Iterator[Row]:
 
 
 def interval_bins(intervals: Array) -> Array:
-    """Upper edges: the design's own intervals if it has a few, else quartiles."""
+    """Upper edges: the design's own intervals if it has a few, else quartiles.
+
+    Rare longer ones, such as those after a rest, share a last bin if they are enough to score.
+    """
     values, counts = np.unique(intervals.round(1), return_counts=True)
-    if len(values) <= _MAX_EXACT_INTERVALS and counts.min() >= 0.05 * len(intervals):
-        return values
+    n_common = int(np.cumprod(counts >= _RARE_SHARE * len(intervals)).sum())
+    rest = counts[n_common:].sum() / len(intervals)
+    if n_common <= _MAX_EXACT_INTERVALS and rest <= 1 / _INTERVAL_QUANTILES:
+        return np.append(values[:n_common], values[-1:] if rest >= _RARE_SHARE else [])
     quantiles = np.arange(1, _INTERVAL_QUANTILES + 1) / _INTERVAL_QUANTILES
     return np.unique(np.quantile(intervals.round(1), quantiles, method="inverted_cdf"))
 
@@ -108,6 +114,8 @@ def accuracy_by_interval(
             drawn = rng.choice(trials, size, replace=False)
             yield _about(key) | {
                 "interval_s": centres[number],
+                "shortest_s": intervals[key[0]][trials].min(),
+                "longest_s": intervals[key[0]][trials].max(),
                 "n_trials": size,
                 "accuracy": scored.correct[drawn].mean(),
                 "balanced_accuracy": class_weights(scored.true[drawn]) @ scored.correct[drawn],

@@ -79,4 +79,6 @@ def _by_interval(results: Results, roi: str) -> b.Picture:
         f"Accuracy by inter-stimulus interval{results.in_roi(roi)}. Each interval is scored on "
         f"the same number of trials, {rows['n_trials'].median():.0f} in a typical subject."
     )
+    if (rows["longest_s"] - rows["shortest_s"]).max() > 0.1:
+        caption += " Some points pool several intervals, and lie at their median."
     return b.Picture(f"intervals_roi-{slug(roi)}", figure, caption)

@@ -89,7 +89,11 @@ def _against_others(results: Results, roi: str, best: str) -> list[str]:
         (clear if pair.p_holm <= _ALPHA else unclear).append(lead)
     sentences = []
     if clear:
-        how = "clear of zero (95% interval)" if descriptive else "significant after correction"
+        how = (
+            "larger than the spread would explain"
+            if descriptive
+            else "significant after correction"
+        )
         sentences.append(f"Its lead over {b.listing(clear)} is {how}.")
     if unclear:
         sentences.append(f"Its lead over {b.listing(unclear)} could be noise.")
