@@ -57,7 +57,7 @@ use rule window_map as window_map_part with:
         method=one_of(HEAVY_METHODS),
         chunk=r"\d+of\d+",
     output:
-        table=OUT.of_part("chunk-{chunk}_" + windows.MAP, stage="windows"),
+        table=OUT.of_part(f"chunk-{{chunk}}_{windows.MAP}", stage="windows"),
     log:
         OUT.log("window_map_part", "{unit}", "{roi}", "{method}", "{part}", "{chunk}"),
     resources:

@@ -71,8 +71,8 @@ class Training:
         """The latest one again if the runs are the same, as they are between permutations."""
         if runs[0].kernel is None or not all(runs[0].shares_kernel(run) for run in runs):
             return cls(runs)
-        latest: dict[Hashable, Training]
-        latest, reader = runs[0].kernel.remember("joint", lambda: ({}, _Reader(keeps=True)))
+        fresh = dict[Hashable, Training](), _Reader(keeps=True)
+        latest, reader = runs[0].kernel.remember("joint", lambda: fresh)
         key = tuple(map(_identity, runs))
         if key not in latest:
             latest.clear()
