@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from benchmarks._common import REAL_DATA, print_table
+from benchmarks._common import REAL_DATA, haxby_config, print_table
 from benchmarks._workflow import snakemake
 from chronobold.io.results import read_csv
 
@@ -29,15 +29,7 @@ def main(quick: bool) -> None:
     if not root.is_dir():
         print(f"Skipped: {root} is missing. Set CHRONOBOLD_TEST_DATA.")
         return
-    config = {
-        "bids_dir": str(root),
-        "derivatives_dir": str(root / "derivatives" / "preproc"),
-        "events": {"merge_gap_s": 2},
-        "preprocess": {"confounds": []},
-        "features": "none",
-        "cv": {"scheme": "run", "leave_out": 2},
-        "methods": ["lss"] if quick else METHODS,
-    }
+    config = haxby_config(["lss"] if quick else METHODS)
     with tempfile.TemporaryDirectory() as scratch:
         snakemake(Path(scratch), config, "results/summary.csv")
         rows = read_csv(Path(scratch, "results/summary.csv"))

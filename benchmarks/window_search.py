@@ -13,7 +13,7 @@ import numpy as np
 from sklearn.svm import SVC, LinearSVC
 from threadpoolctl import threadpool_limits
 
-from benchmarks._common import REAL_DATA, REPOSITORY, print_table
+from benchmarks._common import REAL_DATA, REPOSITORY, haxby_config, print_table
 from chronobold.data import Run
 from chronobold.decoders.window_search import WindowSearch
 from chronobold.features.estimates import Estimates
@@ -137,16 +137,8 @@ def noise(quick):
 
 def haxby():
     """The real workflow, from the images up to the table that is named."""
-    root, selector = REAL_DATA / "haxby", {"method": "forest", "n_voxels": 50}
-    config = {
-        "bids_dir": str(root),
-        "derivatives_dir": str(root / "derivatives" / "preproc"),
-        "events": {"merge_gap_s": 2},
-        "preprocess": {"confounds": []},
-        "features": "none",
-        "cv": {"scheme": "run", "leave_out": 2},
-        "methods": {"window_search": {}},
-    }
+    selector = {"method": "forest", "n_voxels": 50}
+    config = haxby_config({"window_search": {}})
     more = {
         "single_scan": {},
         "average, top 50": {"type": "average", "features": selector},

@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import warnings
 from collections.abc import Iterable, Sequence
 
 
@@ -32,6 +33,10 @@ class InputError(ValueError):
 
 class DataWarning(UserWarning):
     """Something that a user should know before trusting a result. The report lists these."""
+
+
+def warn_of_data(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=3)
 
 
 def raise_all(errors: Sequence[InputError]) -> None:

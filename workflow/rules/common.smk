@@ -170,7 +170,7 @@ def method_minutes(wildcards, attempt):
 
 
 def gpus(wildcards):
-    return int(getattr(PLAN.decoders[wildcards.method], "wants_gpu", False))
+    return int(PLAN.decoders[wildcards.method].wants_gpu)
 
 
 def cleaning_group(wildcards):
@@ -189,13 +189,8 @@ def each_part(suffix):
     ]
 
 
-def all_methods(suffix, methods=None, stage="decode"):
-    return [
-        OUT.of_method(suffix, unit, roi, method, stage)
-        for unit in PLAN.units
-        for roi in PLAN.rois
-        for method in (PLAN.methods if methods is None else methods)
-    ]
+def all_methods(suffix, methods=None):
+    return PLAN.method_files("decode", suffix, methods)
 
 
 def all_rois(stage, suffix):

@@ -145,6 +145,11 @@ class Decoder(ABC):
         """Whether `n_jobs` speeds it up. It must not change the result."""
         return False
 
+    @property
+    def wants_gpu(self) -> bool:
+        """Whether its jobs should ask the cluster for a GPU."""
+        return False
+
     def unavailable(self) -> str | None:
         """What to install, if it cannot run here."""
         return None

@@ -1,7 +1,6 @@
 """The 3D convolutional network on single scans (Terborg 2021, after Vu et al. 2020)."""
 
 import logging
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -15,7 +14,7 @@ from chronobold.convnet.batches import ScanSet
 from chronobold.data import Run
 from chronobold.decoders.base import FeatureMap, Table
 from chronobold.decoders.shifted import DESCRIPTION, ShiftedDecoder
-from chronobold.errors import DataWarning
+from chronobold.errors import warn_of_data
 from chronobold.folds.split import inner_folds
 from chronobold.options import Count, Positive, option
 
@@ -62,7 +61,6 @@ class CNN(ShiftedDecoder):
 
     @property
     def wants_gpu(self) -> bool:
-        """Whether its jobs should ask the cluster for a GPU."""
         return self.device == "cuda"
 
     def unavailable(self) -> str | None:
@@ -100,7 +98,7 @@ class CNN(ShiftedDecoder):
             self.history_ = train(network, training, held_out, schedule, self.random_state)
         self.network_ = network
         if held_out is not None and self.history_[-1]["kept"]:
-            _warn("The network was still improving in its last epoch. Raise `max_epochs`.")
+            warn_of_data("The network was still improving in its last epoch. Raise `max_epochs`.")
 
     def _held_out(
         self, runs: Sequence[Run], codes: Sequence[Array]
@@ -115,7 +113,7 @@ class CNN(ShiftedDecoder):
             has_all = len(np.unique(training.codes)) == len(self.classes_)
             if has_all and len(np.unique(held_out.codes)) > 1:
                 return training, held_out
-        _warn(
+        warn_of_data(
             "The network cannot hold out training scans without losing a class, so it trains for "
             "`max_epochs` without early stopping."
         )
@@ -142,7 +140,3 @@ class CNN(ShiftedDecoder):
 
     def tables(self) -> dict[str, Table]:
         return super().tables() | {"learning": self.history_}
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=3)

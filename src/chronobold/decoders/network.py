@@ -1,6 +1,5 @@
 """The shape that the network methods share: a model for each class, and the likeliest one wins."""
 
-import warnings
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ from annotated_types import Ge, Le
 from chronobold.arrays import Array
 from chronobold.data import Run
 from chronobold.decoders.base import Decoder, Table
-from chronobold.errors import DataWarning, InputError, suggestion
+from chronobold.errors import InputError, suggestion, warn_of_data
 from chronobold.networks.hidden import HiddenNetwork
 from chronobold.networks.links import parent_rows
 from chronobold.networks.observed import ObservedNetwork
@@ -111,7 +110,7 @@ class NetworkDecoder(Decoder):
         trials = [trial for trial, _ in stretches]
         scores = np.zeros((len(run.trials), len(self.classes_)))
         if len(set(trials)) < len(run.trials):
-            _warn(
+            warn_of_data(
                 "Some test trials have no usable scan in a network method's window. All classes "
                 "are equally likely for them, and the first is predicted."
             )
@@ -156,12 +155,14 @@ class NetworkDecoder(Decoder):
                 "Check that the regions lie where the images have signal.",
             )
         for name in (name for name in names if name not in self.regions_):
-            _warn(
+            warn_of_data(
                 f"In at least one fold the region '{name}' is left out of the networks: the "
                 "features kept none of its voxels, or its mean is constant."
             )
         if len(self.regions_) == 1:
-            _warn("A network has only one region, so it cannot show how regions drive each other.")
+            warn_of_data(
+                "A network has only one region, so it cannot show how regions drive each other."
+            )
 
     def _check_transitions(self, by_class: Sequence[Sequence[Array]]) -> None:
         for name, stretches in zip(self.classes_, by_class, strict=True):
@@ -177,11 +178,7 @@ class NetworkDecoder(Decoder):
     def _check_tr(self, run: Run) -> None:
         if abs(run.tr_s - self.tr_s_) > 0.01 * self.tr_s_:
             low, high = sorted((run.tr_s, self.tr_s_))
-            _warn(
+            warn_of_data(
                 f"A network's links span one scan, but the runs' TRs differ ({low:g} and "
                 f"{high:g} s), so they mix lags. Decode the runs of each TR apart."
             )
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=3)

@@ -1,12 +1,11 @@
 """The folds job: which trials can be decoded, and their role in each fold."""
 
 import statistics
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
 
-from chronobold.errors import DataWarning, InputError
+from chronobold.errors import InputError, warn_of_data
 from chronobold.folds.design_checks import duration_predictability, order_predictability
 from chronobold.folds.options import CvOptions
 from chronobold.folds.schemes import RunKey, Trial, assign_roles
@@ -82,7 +81,7 @@ def write_folds(
     folds = assign_roles(owner, keys, trials, options)
     _check_training_sets(owner, folds, [row["label"] for row in decoded])
     for name in index.keys() - {row["name"] for row in decoded}:
-        _warn(f"{name} is left out: none of its trials has enough usable scans.")
+        warn_of_data(f"{name} is left out: none of its trials has enough usable scans.")
     columns = ("name", "subject", "session", "run", "trial", "onset", "duration")
     gap_s = options.gap_s if options.is_within_run else None
     write_csv(
@@ -98,10 +97,6 @@ def write_folds(
     write_csv(design_file, [_design([r for r in decoded if r["subject"] == s]) for s in subjects])
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=3)
-
-
 def _check_training_sets(owner: str, folds: list[list[str]], labels: list[str]) -> None:
     for fold, roles in enumerate(folds):
         trained = {label for label, role in zip(labels, roles, strict=True) if role == "train"}
@@ -112,7 +107,9 @@ def _check_training_sets(owner: str, folds: list[list[str]], labels: list[str]) 
                 "Choose a `cv` that leaves out less, so that every class is on the training side.",
             )
         if missing := sorted(set(labels) - trained):
-            _warn(f"Fold {fold} has no training trial of {missing}, and cannot predict that.")
+            warn_of_data(
+                f"Fold {fold} has no training trial of {missing}, and cannot predict that."
+            )
 
 
 def _design(rows: list[Row]) -> Row:
@@ -122,13 +119,13 @@ def _design(rows: list[Row]) -> Row:
     order = order_predictability([[r["label"] for r in rows if r["name"] == n] for n in names])
     duration = duration_predictability([row["duration"] for row in rows], labels)
     if order.is_clear:
-        _warn(
+        warn_of_data(
             "The order of trials is predictable from the previous trial's class (design.csv says "
             "how well). Methods can then score on a neighbour's response. "
             "If these are blocks, set `events.merge_gap_s`."
         )
     if duration.is_clear:
-        _warn(
+        warn_of_data(
             "A trial's duration alone predicts its class (design.csv says how well), so methods "
             "can score on timing and not on patterns."
         )

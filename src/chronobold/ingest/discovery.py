@@ -11,26 +11,10 @@ from chronobold.ingest import selection
 from chronobold.ingest.entities import Entities, acquisition, natural, output_name
 from chronobold.ingest.layout import BidsFile, Layout
 from chronobold.ingest.options import DatasetOptions
+from chronobold.ingest.sources import RunFiles
 from chronobold.io.text import warn
 
 Exclusion = dict[str, str]
-
-
-@dataclass(frozen=True, kw_only=True)
-class RunFiles:
-    """The fields of `RunSource` that follow from file names."""
-
-    name: str
-    subject: str
-    session: str
-    run: str
-    space: str
-    bold: str
-    sidecars: tuple[str, ...]
-    events: str
-    confounds: str | None
-    confounds_sidecar: str | None
-    mask: str | None
 
 
 @dataclass(frozen=True)

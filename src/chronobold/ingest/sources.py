@@ -6,12 +6,11 @@ from typing import Any
 
 
 @dataclass(frozen=True, kw_only=True)
-class RunSource:
-    """A run's files and size.
+class RunFiles:
+    """What follows from a run's file names.
 
     `name` is the stem of the run's outputs. `run` tells a session's runs apart. `sidecars` go from
-    the most general to the most specific. `shape` is (x, y, z, scans), and `affine` (4, 4) maps
-    voxels to millimetres. `n_trials` and `classes` describe the events after merging.
+    the most general to the most specific.
     """
 
     name: str
@@ -25,6 +24,16 @@ class RunSource:
     confounds: str | None
     confounds_sidecar: str | None
     mask: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunSource(RunFiles):
+    """A run's files and size.
+
+    `shape` is (x, y, z, scans), and `affine` (4, 4) maps voxels to millimetres. `n_trials` and
+    `classes` describe the events after merging.
+    """
+
     shape: tuple[int, ...]
     affine: tuple[tuple[float, ...], ...]
     tr_s: float

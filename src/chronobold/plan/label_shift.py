@@ -92,7 +92,7 @@ def baseline_memory_mb(plan: Plan, wildcards: Any, attempt: int) -> int:
 
 
 def baseline_gpus(plan: Plan, wildcards: Any) -> int:
-    return int(getattr(baseline_decoder(plan, wildcards), "wants_gpu", False))
+    return int(baseline_decoder(plan, wildcards).wants_gpu)
 
 
 def _compared(plan: Plan) -> list[tuple[dict[str, str], str]]:

@@ -153,9 +153,12 @@ class Plan:
         }
         return settings, [module_of(options.type)]
 
-    def method_files(self, stage: str, suffix: str) -> list[str]:
-        """One of a stage's files, for every unit, ROI and method."""
-        everything = itertools.product(self.units, self.rois, self.methods)
+    def method_files(
+        self, stage: str, suffix: str, methods: Sequence[str] | None = None
+    ) -> list[str]:
+        """One of a stage's files, for every unit, ROI and method, or for these `methods`."""
+        chosen = self.methods if methods is None else methods
+        everything = itertools.product(self.units, self.rois, chosen)
         return [self.layout.of_method(suffix, *each, stage) for each in everything]
 
     def n_folds(self, unit: str) -> int:

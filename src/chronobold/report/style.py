@@ -1,7 +1,6 @@
 """The figures' look. Colours are those of Okabe and Ito, and of Tol, for colour-blind readers."""
 
 import math
-import textwrap
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -35,10 +34,6 @@ def marker(index: int) -> str:
 
 def short(label: str, width: int = 24) -> str:
     return label if len(label) <= width else label[: width - 1] + "…"
-
-
-def wrapped(label: str, width: int = 28) -> str:
-    return textwrap.fill(label, width)
 
 
 def panels(count: int, per_row: int, height: float, **shared: Any) -> tuple[Figure, list[Any]]:

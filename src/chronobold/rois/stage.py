@@ -1,6 +1,5 @@
 """The ROI job: a mask on the data's grid, with its regions."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from chronobold.arrays import Array
-from chronobold.errors import DataWarning, InputError
+from chronobold.errors import InputError, warn_of_data
 from chronobold.io.nifti import Grid, read_volume, write_image
 from chronobold.io.results import write_csv
 from chronobold.io.text import read_text
@@ -37,7 +36,7 @@ def common_brain(masks: Sequence[str]) -> tuple[Array, Grid]:
         brain &= volume > 0
         largest = max(largest, int((volume > 0).sum()))
     if brain.sum() < 0.7 * largest:
-        _warn(
+        warn_of_data(
             f"The runs have only {brain.sum()} voxels in common, of up to {largest} in one run. "
             "Check that they are aligned."
         )
@@ -72,7 +71,7 @@ def build_roi(name: str, options: RoiOptions, brain: Array, grid: Grid) -> Roi:
     present = np.unique(labelled[inside]).astype(int)
     lost = [each for index, each in enumerate(names, 1) if index not in present]
     if lost:
-        _warn(f"The ROI '{name}' has no voxel in these regions: {', '.join(lost)}.")
+        warn_of_data(f"The ROI '{name}' has no voxel in these regions: {', '.join(lost)}.")
     regions = np.where(inside, np.searchsorted(present, labelled) + 1, 0).astype(np.int32)
     return Roi(regions, [names[index - 1] for index in present], grid)
 
@@ -88,10 +87,6 @@ def save_roi(roi: Roi, mask: str, regions: str, names: str) -> None:
     write_csv(names, rows)
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=3)
-
-
 def _stem(path: str) -> str:
     return Path(path).name.removesuffix(".gz").removesuffix(".nii")
 
@@ -100,7 +95,9 @@ def _masks(paths: Sequence[str], threshold: float | None, grid: Grid) -> tuple[A
     masks = np.array([read_mask(path, grid, threshold) for path in paths])
     shared = int((masks.sum(axis=0) > 1).sum())
     if shared:
-        _warn(f"{shared} voxels lie in several of the masks; each goes to the first that has it.")
+        warn_of_data(
+            f"{shared} voxels lie in several of the masks; each goes to the first that has it."
+        )
     names = [_stem(path) for path in paths]
     labelled = np.where(masks.any(axis=0), masks.argmax(axis=0) + 1, 0)
     return labelled, names if len(set(names)) == len(names) else list(paths)
