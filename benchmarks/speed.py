@@ -17,7 +17,8 @@ from benchmarks._common import print_table
 from benchmarks._workflow import SUMMARY, peak_mb, snakemake, timed, whole_brain
 from chronobold.io.results import read_csv
 from chronobold.preprocess.options import PreprocessOptions
-from chronobold.preprocess.stage import RunFiles, clean_run, save_run
+from chronobold.preprocess.run import RunFiles, clean_run
+from chronobold.preprocess.stage import save_run
 from chronobold.simulate.write import write_study
 
 FIVE = ["joint", "time_domain", "lsa", "lss", "spatiotemporal"]
@@ -33,18 +34,16 @@ def _cleaning(folder: Path) -> None:
     def first(pattern: str) -> str:
         return str(min(folder.glob(pattern)))
 
-    source, ingested = "study/derivatives/fmriprep/sub-01/func/*", "results/sub-01/ingest/*"
+    source = "study/derivatives/fmriprep/sub-01/func/*"
     files = RunFiles(
         bold=first(source + "bold.nii.gz"),
-        timing=first(ingested + "timing.json"),
-        scans=first(ingested + "scans.csv"),
+        sidecars=[first(source + "bold.json")],
         mask=first(source + "mask.nii.gz"),
         confounds=first(source + "timeseries.tsv"),
     )
-    outputs = [str(folder / name) for name in ("a.nii", "b.nii.gz", "c.nii.gz", "d.nii", "e.json")]
 
     def clean() -> None:
-        save_run(clean_run(files, PreprocessOptions(confounds=["motion"])), *outputs, None)
+        save_run(clean_run(files, PreprocessOptions(confounds=["motion"])), folder, "run", False)
 
     def decompress() -> None:
         with igzip.open(files.bold) as stream:

@@ -27,22 +27,10 @@ def job(snakemake: Any) -> Iterator[None]:
     )
     logger.setLevel(logging.INFO)
     started = time.monotonic()
-    notes: dict[str, None] = {}
-
-    def record(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-        if not issubclass(category, DataWarning):
-            logger.warning("%s: %s", category.__name__, message)
-        elif str(message) not in notes:
-            notes[str(message)] = None
-            logger.warning("%s", message)
-
-    warnings.showwarning = record
-    warnings.simplefilter("always", DataWarning)
     try:
         try:
-            yield
-            if snakemake.output.get("notes"):
-                write_csv(snakemake.output.notes, ({"message": n} for n in notes), ["message"])
+            with noting(snakemake.output.get("notes")):
+                yield
         except OSError as error:
             if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS):
                 raise
@@ -60,6 +48,26 @@ def job(snakemake: Any) -> Iterator[None]:
         raise
     seconds = time.monotonic() - started
     logger.info("Finished in %.2f s. Peak memory: %s MB.", seconds, peak_memory_mb() or "unknown")
+
+
+@contextmanager
+def noting(path: str | None) -> Iterator[None]:
+    """Log the block's warnings, and save those about the data to `path`, each once."""
+    notes: dict[str, None] = {}
+
+    def record(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        if not issubclass(category, DataWarning):
+            logger.warning("%s: %s", category.__name__, message)
+        elif str(message) not in notes:
+            notes[str(message)] = None
+            logger.warning("%s", message)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = record
+        warnings.simplefilter("always", DataWarning)
+        yield
+    if path:
+        write_csv(path, ({"message": note} for note in notes), ["message"])
 
 
 def peak_memory_mb() -> int | None:

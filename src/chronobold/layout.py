@@ -1,7 +1,7 @@
 """Where every result lies.
 
 A unit is what is decoded together: `sub-<label>`, or `group` across subjects. Left at their
-defaults, the arguments give Snakemake's patterns; `run` is a run's name without its subject.
+defaults, the arguments give Snakemake's patterns.
 """
 
 import hashlib
@@ -15,6 +15,10 @@ GROUP = "group"
 PREDICTION_COLUMNS = (
     "subject", "session", "run", "onset", "roi", "method", "fold", "true", "predicted",
 )  # fmt: skip
+
+#: How a cleaned run's files end.
+SERIES, SIDECAR = "desc-cleaned_series.nii", "desc-cleaned_series.json"
+MASK, MEAN, FILTER = "desc-brain_mask.nii.gz", "desc-mean_boldref.nii.gz", "filter.nii"
 
 _PLAIN = re.compile(r"[a-z0-9][a-z0-9_]{0,39}")
 
@@ -37,8 +41,9 @@ class Layout:
     def log(self, rule: str, *parts: str) -> str:
         return self.top(f"logs/{'/'.join([rule, '_'.join(parts)]) if parts else rule}.log")
 
-    def of_run(self, stage: str, suffix: str, unit: str = "{unit}", run: str = "{run}") -> str:
-        return self.top(f"{unit}/{stage}/{unit}_{run}_{suffix}")
+    def of_runs(self, stage: str, unit: str = "{unit}") -> str:
+        """A subject's folder for "ingest" or "preprocess". `run_file` names its files."""
+        return self.top(f"{unit}/{stage}")
 
     def of_unit(self, stage: str, suffix: str, unit: str = "{unit}") -> str:
         return self.top(f"{unit}/{stage}/{unit}_{suffix}")
@@ -72,6 +77,10 @@ class Layout:
     ) -> str:
         """A file of one of several jobs that share a method's work; `part` reads like `2of6`."""
         return self.of_method(f"part-{part}_{suffix}", unit, roi, method, f"{stage}/parts")
+
+
+def run_file(folder: str | Path, name: str, suffix: str) -> str:
+    return f"{folder}/{name}_{suffix}"
 
 
 def detail_file(details: str | Path, suffix: str) -> Path:

@@ -10,11 +10,12 @@ from chronobold.arrays import Array
 from chronobold.data import Events, Run, Space, share_kernel
 from chronobold.folds.schemes import RunKey
 from chronobold.folds.split import Fold
-from chronobold.ingest.censoring import load_scans
-from chronobold.ingest.timing import load_timing
+from chronobold.io.files import read_json
 from chronobold.io.matrices import StoredMatrix
 from chronobold.io.nifti import read_volume
 from chronobold.io.results import read_csv
+from chronobold.io.run_folders import run_files
+from chronobold.layout import FILTER, MASK, SERIES, SIDECAR
 from chronobold.signal.filters import Filter
 
 
@@ -34,8 +35,11 @@ class Study:
         return np.unique(np.concatenate(self.labels))
 
 
-def load_series(series: Sequence[str], masks: Sequence[str], roi: Array) -> list[StoredMatrix]:
-    """Each run's voxels inside `roi` (x, y, z), left on disk."""
+def load_series(
+    cleaned: Sequence[str], keys: Sequence[dict[str, str]], roi: Array
+) -> list[StoredMatrix]:
+    """Each run's voxels inside `roi` (x, y, z), left on disk in the folders `cleaned`."""
+    series, masks = run_files(cleaned, keys, SERIES), run_files(cleaned, keys, MASK)
     return [
         StoredMatrix(path, np.flatnonzero(roi[read_volume(mask)[0] > 0]))
         for path, mask in zip(series, masks, strict=True)
@@ -43,8 +47,8 @@ def load_series(series: Sequence[str], masks: Sequence[str], roi: Array) -> list
 
 
 def load_study(files: Any, keys: Sequence[dict[str, str]]) -> Study:
-    """`files` has a path for `folds`, `trials`, `regions` and `region_names`, and a list with one
-    for each run for `series`, `masks`, `filters`, `timing` and `scans`.
+    """`files` has a path for `folds`, `trials`, `regions` and `region_names`, and in `cleaned`
+    each subject's folder of cleaned runs.
     """
     run_keys = [RunKey(**key) for key in keys]
     regions, grid = read_volume(files.regions)
@@ -55,16 +59,21 @@ def load_study(files: Any, keys: Sequence[dict[str, str]]) -> Study:
     for row in read_csv(files.trials):
         rows.setdefault((row["name"], row["status"]), []).append(row)
     runs, labels = [], []
-    for index, series in enumerate(load_series(files.series, files.masks, mask)):
-        key, timing = run_keys[index], load_timing(files.timing[index])
-        kept = np.array([not reason for reason in load_scans(files.scans[index])])
+    sidecars, filters = (run_files(files.cleaned, keys, suffix) for suffix in (SIDECAR, FILTER))
+    for index, series in enumerate(load_series(files.cleaned, keys, mask)):
+        key, sidecar, scans = (
+            run_keys[index],
+            read_json(sidecars[index]),
+            np.arange(series.shape[0]),
+        )
+        kept = ~np.isin(scans, sidecar["CensoredScans"])
         decoded = rows.get((key.name, "decoded"), [])
         labels.append(np.array([row["label"] for row in decoded], str))
         runs.append(
             Run(
                 series=series,
-                frame_times=timing.start_time_s + timing.tr_s * np.arange(timing.n_scans),
-                filter=Filter(kept, np.array(StoredMatrix(files.filters[index])[:])),
+                frame_times=sidecar["StartTime"] + sidecar["RepetitionTime"] * scans,
+                filter=Filter(kept, np.array(StoredMatrix(filters[index])[:])),
                 scans=kept,
                 trials=_events(decoded),
                 context=_events(rows.get((key.name, "excluded"), [])),

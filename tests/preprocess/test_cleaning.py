@@ -1,17 +1,18 @@
+import json
+
 import nibabel
 import numpy as np
 import pytest
 from nilearn import image, signal
 
 from chronobold.errors import DataWarning, InputError
-from chronobold.ingest.censoring import save_scans
-from chronobold.ingest.events import read_events, save_events
+from chronobold.ingest.events import read_events
 from chronobold.ingest.options import EventOptions
-from chronobold.ingest.timing import Timing, save_timing
 from chronobold.io.matrices import StoredMatrix
 from chronobold.preprocess.clean import clean_in_place
 from chronobold.preprocess.options import PreprocessOptions
-from chronobold.preprocess.stage import RunFiles, clean_run, save_run
+from chronobold.preprocess.run import RunFiles, clean_run
+from chronobold.preprocess.stage import save_run
 from chronobold.signal.filters import Filter
 
 N_SCANS, TR_S = 100, 2.0
@@ -62,18 +63,17 @@ def test_the_band_between_the_two_periods_passes_and_the_rest_does_not():
 @pytest.fixture
 def clean(tmp_path):
     """Run the stage on an image, by default inside a mask of all voxels."""
-    timing = Timing(TR_S, 0.0, N_SCANS)
-    save_timing(tmp_path / "t.json", timing)
-    save_scans(tmp_path / "s.csv", timing, [""] * N_SCANS)
+    (tmp_path / "t.json").write_text(json.dumps({"RepetitionTime": TR_S}))
     nibabel.save(nibabel.Nifti1Image(np.ones((6, 7, 5), np.uint8), AFFINE), tmp_path / "m.nii")
 
-    def run(img=None, files=None, **options):
+    def run(img=None, files=None, events=(), **options):
         nibabel.save(img or nibabel.Nifti1Image(VOLUMES, AFFINE), tmp_path / "bold.nii.gz")
-        paths = {"bold": "bold.nii.gz", "timing": "t.json", "scans": "s.csv", "mask": "m.nii"}
+        paths = {"bold": "bold.nii.gz", "mask": "m.nii"}
         paths = {
             key: name and str(tmp_path / name) for key, name in (paths | (files or {})).items()
         }
-        return clean_run(RunFiles(**paths), PreprocessOptions(**options))
+        given = RunFiles(sidecars=[tmp_path / "t.json"], **paths)
+        return clean_run(given, PreprocessOptions(**options), events)
 
     return run
 
@@ -98,12 +98,11 @@ def test_psc_is_percent_of_the_mean(clean):
 
 def test_psc_rest_is_percent_change_from_the_rest_scans(clean, tmp_path):
     (tmp_path / "e.tsv").write_text("onset\tduration\ttrial_type\n40\t60\ta\n140\t20\tb\n")
-    save_events(tmp_path / "e.csv", read_events(tmp_path / "e.tsv", EventOptions()))
     times = TR_S * np.arange(N_SCANS) - 4
     active = ((times >= 40) & (times < 100)) | ((times >= 140) & (times < 160))
     img = nibabel.Nifti1Image(np.broadcast_to(200 + 6.0 * active, VOLUMES.shape).copy(), AFFINE)
     options = {"scaling": "psc_rest", "rest_lag_s": 4, "detrend": False, "high_pass_s": None}
-    run = clean(img, {"events": "e.csv"}, **options)
+    run = clean(img, events=read_events(tmp_path / "e.tsv", EventOptions()), **options)
     np.testing.assert_allclose(run.series[:, 0], 3.0 * active, atol=1e-4)
 
 
@@ -158,13 +157,14 @@ def test_a_filter_that_leaves_nothing_is_refused(clean):
 
 def test_the_files_open_with_nibabel_and_agree(clean, tmp_path):
     run = clean()
-    names = ["series.nii", "mean.nii.gz", "mask.nii.gz", "filter.nii", "about.json", "4d.nii.gz"]
-    save_run(run, *(str(tmp_path / name) for name in names))
-    stored = nibabel.load(tmp_path / "series.nii")
+    save_run(run, tmp_path, "a", save_4d=True)
+    stored = nibabel.load(tmp_path / "a_desc-cleaned_series.nii")
     assert stored.shape == (210, 1, 1, N_SCANS)
     np.testing.assert_array_equal(stored.get_fdata()[:, 0, 0].T, run.series)
     np.testing.assert_array_equal(
-        nibabel.load(tmp_path / "4d.nii.gz").get_fdata()[run.mask].T, run.series
+        nibabel.load(tmp_path / "a_desc-cleaned_bold.nii.gz").get_fdata()[run.mask].T, run.series
     )
-    some = StoredMatrix(tmp_path / "series.nii", np.array([3, 9, 11])).select(np.array([0, 2]))
+    some = StoredMatrix(tmp_path / "a_desc-cleaned_series.nii", np.array([3, 9, 11])).select(
+        np.array([0, 2])
+    )
     np.testing.assert_array_equal(some[4:6], run.series[4:6, [3, 11]])

@@ -40,7 +40,7 @@ def test_slurm_gives_the_predictions_of_a_local_run(cluster, tmp_path):
         tmp_path / "local" / target
     ).read_bytes()
     jobs = slurm.ask("squeue", "--noheader", "--states=all", "--format=%T %k").splitlines()
-    # The three runs and the ROI are one job; then the kernel, two methods and the summary.
+    # The cleaning and the ROI are one job; then the kernel, two methods and the summary.
     assert len(jobs) == 5 and sum("cleaning" in job for job in jobs) == 1, jobs
 
 

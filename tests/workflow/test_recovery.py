@@ -3,6 +3,7 @@
 import json
 import os
 import resource
+import shutil
 import signal
 import subprocess
 import sys
@@ -77,7 +78,7 @@ def test_a_full_disk_leaves_no_partial_result(config, undisturbed, tmp_path):
     with start(tmp_path, config, stderr=subprocess.PIPE, preexec_fn=limit) as running:
         printed = running.communicate()[1]
     assert running.returncode and "Make room" in printed and "Traceback" not in printed
-    assert not list(tmp_path.glob("results/sub-01/preprocess/*"))
+    assert not list(tmp_path.glob("results/sub-01/*preprocess*"))
     snakemake(tmp_path, config, TARGET)
     assert (tmp_path / TARGET).read_bytes() == (undisturbed / TARGET).read_bytes()
 
@@ -94,3 +95,16 @@ def test_a_damaged_image_costs_only_its_participant(config, undisturbed, tmp_pat
     assert not (tmp_path / TARGET).exists()
     (finished,) = tmp_path.glob("results/sub-*/decode/*predictions.csv")
     assert finished.read_bytes() == (undisturbed / finished.relative_to(tmp_path)).read_bytes()
+
+
+def test_a_deleted_series_is_named_and_its_remedy_works(config, undisturbed, tmp_path):
+    shutil.copytree(undisturbed / "results", tmp_path / "results")
+    series = next(tmp_path.glob(SERIES))
+    series.unlink()
+    changed = config | {"methods": ["lss", "lsa"]}
+    done = snakemake(tmp_path, changed, TARGET, check=False)
+    assert done.returncode and series.name in done.stdout and "Traceback" not in done.stdout
+    assert "Delete the folder results/sub-01/preprocess," in done.stdout
+    shutil.rmtree(series.parent)
+    snakemake(tmp_path, changed, TARGET)
+    assert (tmp_path / TARGET).read_text().count(",lsa,") == 64

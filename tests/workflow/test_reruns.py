@@ -22,7 +22,7 @@ CONFIG = {
     "features": {"method": "anova", "n_voxels": 50},
     "methods": {"lss": {}, "time_domain": {}},
 }
-AGGREGATION = {"summary", "tables", "report", "all", "overlap_table"}
+AGGREGATION = {"summary", "tables", "report", "all", "overlap", "overlap_table"}
 SUMMARY = "results/summary.csv"
 
 
@@ -70,14 +70,14 @@ def test_no_change_reruns_nothing(folder):
 @pytest.mark.parametrize(("method", "options"), [("lsa", {}), ("lss", {"cost": 0.1})])
 def test_a_new_or_changed_method_reruns_its_decoding(folder, method, options):
     jobs = planned(folder, changed(methods={method: options}))
-    assert rules(jobs) == {"decode": 2, "overlap": 2}
+    assert rules(jobs) == {"decode": 2}
     assert values(jobs, "method") == {method}
 
 
 def test_a_new_participant_runs_only_their_jobs(folder):
     jobs = planned(folder, changed(participants=["01", "02", "03"]))
     assert values(jobs, "unit") == {"sub-03"}
-    assert rules(jobs)["preprocess"] == 3
+    assert rules(jobs)["preprocess"] == 1
 
 
 def test_a_new_roi_runs_only_its_jobs(folder):
@@ -88,8 +88,8 @@ def test_a_new_roi_runs_only_its_jobs(folder):
 
 def test_a_new_high_pass_reruns_preprocessing_and_what_follows(folder):
     counts = rules(planned(folder, changed(preprocess={"high_pass_s": 100})))
-    assert (counts["preprocess"], counts["decode"]) == (6, 4)
-    assert not {"ingest_events", "ingest_timing", "folds"} & set(counts)
+    assert (counts["preprocess"], counts["decode"]) == (2, 4)
+    assert not {"ingest", "folds"} & set(counts)
 
 
 def test_edited_events_rerun_that_subject_and_no_cleaning(folder):
@@ -103,8 +103,8 @@ def test_edited_events_rerun_that_subject_and_no_cleaning(folder):
         events.write_text(text)
         os.utime(events, ns=(status.st_atime_ns, status.st_mtime_ns))
     assert values(jobs, "unit") == {"sub-02"}
-    assert (rules(jobs)["ingest_events"], rules(jobs)["decode"]) == (1, 2)
-    assert not {"preprocess", "ingest_timing", "rois"} & set(rules(jobs))
+    assert (rules(jobs)["ingest"], rules(jobs)["decode"]) == (1, 2)
+    assert not {"preprocess", "rois"} & set(rules(jobs))
 
 
 def test_editing_a_decoders_source_reruns_that_decoder(folder, tmp_path):
@@ -112,7 +112,7 @@ def test_editing_a_decoders_source_reruns_that_decoder(folder, tmp_path):
     with open(tmp_path / "chronobold/decoders/lss.py", "a") as source:
         source.write("EDITED = True\n")
     jobs = planned(folder, CONFIG, env={"PYTHONPATH": str(tmp_path)})
-    assert rules(jobs) == {"decode": 2, "overlap": 2}
+    assert rules(jobs) == {"decode": 2}
     assert values(jobs, "method") == {"lss"}
 
 
@@ -123,7 +123,7 @@ def test_changes_are_noticed_on_a_copy_without_snakemakes_records(folder, tmp_pa
     assert values(planned(tmp_path, changed(methods={"lss": {"cost": 0.1}})), "method") == {"lss"}
     jobs = planned(tmp_path, changed(exclude=["sub-02_run-3"]))
     assert values(jobs, "unit") == {"sub-02"}
-    assert {"folds", "rois", "decode"} <= set(rules(jobs)) and "preprocess" not in rules(jobs)
+    assert {"ingest", "preprocess", "folds", "rois", "decode"} <= set(rules(jobs))
 
 
 def test_one_core_gives_the_same_predictions_as_two(folder, tmp_path):

@@ -28,8 +28,8 @@ rule tables:
         permutations=inference.scores(PLAN),
         trials=lambda w: all_units("folds", "trials.csv"),
         designs=lambda w: all_units("folds", "design.csv"),
-        scans=lambda w: all_runs("ingest", "scans.csv"),
-        sidecars=lambda w: all_runs("preprocess", "desc-cleaned_series.json"),
+        ingested=lambda w: all_subjects("ingest"),
+        cleaned=lambda w: all_subjects("preprocess"),
         notes=all_notes,
     output:
         confusion=OUT.top("confusion.csv"),

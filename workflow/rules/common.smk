@@ -1,3 +1,4 @@
+import atexit
 import gc
 import os
 import sys
@@ -5,7 +6,7 @@ from dataclasses import asdict
 
 from chronobold.errors import InputError
 from chronobold.layout import GROUP
-from chronobold.plan import glm, inference, label_shift, learning_curve, models, papers, windows
+from chronobold.plan import dataset, glm, inference, label_shift, learning_curve, models, papers, windows
 from chronobold.plan import resources as estimate
 from chronobold.plan import scan_resources
 from chronobold.plan import settings as slices
@@ -30,8 +31,10 @@ def load_plan():
         sys.exit(f"\n{error}\n")
 
 
-# Planning makes millions of lasting objects, which the collector would walk again and again.
-gc.set_threshold(100_000)
+# Planning makes millions of lasting objects, which the collector would walk again and again,
+# and once more on exit.
+gc.set_threshold(1_000_000)
+atexit.register(gc.freeze)
 
 ROOT = str(workflow.basedir)
 PLAN = load_plan()
@@ -43,10 +46,8 @@ ENVIRONMENT = os.path.join(ROOT, "envs", "chronobold.yaml")
 wildcard_constraints:
     unit=r"group|sub-[^_/]+",
     subject=r"[^_/]+",
-    run=r"[^/]+",
     roi=r"[\w+]+",
     method=r"[\w+]+",
-    selector=r"[\w+]+",
     part=r"\d+of\d+",
 
 
@@ -61,17 +62,6 @@ def stamp(stage, wildcard=None):
 
 def runs_stamp(w):
     return STAMPS.of_runs(w.unit)
-
-
-def events_stamp(w):
-    return STAMPS.of_files(w.unit, f"{w.run}_events", [PLAN.run(w.unit, w.run).events])
-
-
-def scans_stamp(w):
-    run = PLAN.run(w.unit, w.run)
-    paths = [run.bold, *run.sidecars, run.confounds, run.confounds_sidecar]
-    paths += [brain_mask(w), reference_image(w)]
-    return STAMPS.of_files(w.unit, f"{w.run}_scans", [path for path in paths if path])
 
 
 def roi_stamp(w):
@@ -99,47 +89,37 @@ def minutes(kind, effort=1):
     )
 
 
-def source(attribute):
-    """One of the dataset's files for the job's run, or nothing if it has none."""
-    return lambda w: getattr(PLAN.run(w.unit, w.run), attribute) or []
+def source_paths(stage):
+    return lambda w: dataset.paths_by_run(PLAN, stage, w.unit)
 
 
-def each_run(stage, suffix):
-    return lambda w: PLAN.run_files(stage, suffix, w.unit)
+def sources(stage):
+    """The dataset's files that the stage reads for a subject, with its stamps."""
+
+    def files(w):
+        paths = dataset.paths(PLAN, stage, w.unit)
+        return STAMPS.of(stage) + STAMPS.of_files(w.unit, stage, paths) + paths
+
+    return files
+
+
+def each_subject(stage):
+    return lambda w: PLAN.run_folders(stage, w.unit)
 
 
 def run_keys(w):
-    return [asdict(key) for key in PLAN.run_keys(w.unit)]
-
-
-def brain_mask(w):
-    run, given = PLAN.run(w.unit, w.run), PLAN.config.preprocess.brain_mask
-    return PLAN.resolve(given, run.subject) if given else run.mask or []
-
-
-def reference_image(w):
-    return PLAN.inventory.references.get(f"{w.unit}_{w.run}", [])
+    return [dict(vars(key)) for key in PLAN.run_keys(w.unit)]
 
 
 def study_files(w):
     """What chronobold.study.load_study reads."""
     return {
-        "series": PLAN.run_files("preprocess", "desc-cleaned_series.nii", w.unit),
-        "masks": PLAN.run_files("preprocess", "desc-brain_mask.nii.gz", w.unit),
-        "filters": PLAN.run_files("preprocess", "filter.nii", w.unit),
-        "timing": PLAN.run_files("ingest", "timing.json", w.unit),
-        "scans": PLAN.run_files("ingest", "scans.csv", w.unit),
+        "cleaned": PLAN.run_folders("preprocess", w.unit),
         "folds": OUT.of_unit("folds", "folds.csv", w.unit),
         "trials": OUT.of_unit("folds", "trials.csv", w.unit),
         "regions": OUT.of_roi("rois", "dseg.nii.gz", w.unit, w.roi),
         "region_names": OUT.of_roi("rois", "dseg.csv", w.unit, w.roi),
     }
-
-
-def chosen_voxels(w):
-    if w.selector == "none":
-        return []
-    return OUT.of_selector("chosen.nii.gz", w.unit, w.roi, w.selector)
 
 
 def prepared_files(w):
@@ -174,13 +154,13 @@ def gpus(wildcards):
 
 
 def cleaning_group(wildcards):
-    """On a cluster, a subject's runs and ROIs are one job. A whole study's would be too long."""
+    """On a cluster, a subject's cleaning and ROIs are one job. A whole study's would be too long."""
     return None if wildcards.unit == GROUP else "cleaning"
 
 
-def one_of(methods):
-    """A wildcard constraint that admits these methods."""
-    return "|".join(method.replace("+", r"\+") for method in methods) or "(?!)"
+def one_of(slugs):
+    """A wildcard constraint that admits these methods or selectors."""
+    return "|".join(name.replace("+", r"\+") for name in slugs) or "(?!)"
 
 
 def each_part(suffix):
@@ -193,16 +173,12 @@ def all_methods(suffix, methods=None):
     return PLAN.method_files("decode", suffix, methods)
 
 
-def all_rois(stage, suffix):
-    return [OUT.of_roi(stage, suffix, unit, roi) for unit in PLAN.units for roi in PLAN.rois]
-
-
 def all_units(stage, suffix):
     return [OUT.of_unit(stage, suffix, unit) for unit in PLAN.units]
 
 
-def all_runs(stage, suffix):
-    return [path for unit in PLAN.units for path in PLAN.run_files(stage, suffix, unit)]
+def all_subjects(stage):
+    return [folder for unit in PLAN.units for folder in PLAN.run_folders(stage, unit)]
 
 
 def all_run_keys(w):
@@ -212,10 +188,9 @@ def all_run_keys(w):
 def all_notes(w):
     selectors = [name for name in PLAN.selectors if name != "none"]
     return [
-        *all_runs("preprocess", "notes.csv"),
         *all_units("folds", "notes.csv"),
-        *all_rois("rois", "notes.csv"),
-        *(path for name in selectors for path in all_rois("features", f"features-{name}_notes.csv")),
+        *PLAN.roi_files("rois", "notes.csv"),
+        *(path for name in selectors for path in PLAN.roi_files("features", f"features-{name}_notes.csv")),
         *all_methods("notes.csv"),
         *(path for stage in SIDE_STAGES for path in stage.notes(PLAN)),
     ]

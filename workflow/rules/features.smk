@@ -1,10 +1,13 @@
 rule features:
+    wildcard_constraints:
+        selector=one_of(name for name in PLAN.selectors if name != "none"),
     input:
         stamp("features", "selector"),
         unpack(study_files),
     output:
         scores=OUT.of_selector("scores.nii.gz"),
         chosen=OUT.of_selector("chosen.nii.gz"),
+        kernel=OUT.of_selector("kernel.nii"),
         table=OUT.of_selector("folds.csv"),
         notes=OUT.of_selector("notes.csv"),
     log:
@@ -22,17 +25,16 @@ rule features:
         "../scripts/features.py"
 
 
+# Of all the ROI's voxels. A selector's job writes the kernels of its own.
 rule kernel:
     input:
         stamp("kernel"),
-        series=each_run("preprocess", "desc-cleaned_series.nii"),
-        masks=each_run("preprocess", "desc-brain_mask.nii.gz"),
+        cleaned=each_subject("preprocess"),
         roi=rules.rois.output.mask,
-        chosen=chosen_voxels,
     output:
-        kernel=OUT.of_selector("kernel.nii"),
+        kernel=OUT.of_selector("kernel.nii", selector="none"),
     log:
-        OUT.log("kernel", "{unit}", "{roi}", "{selector}"),
+        OUT.log("kernel", "{unit}", "{roi}"),
     conda:
         ENVIRONMENT
     resources:
@@ -40,5 +42,6 @@ rule kernel:
         runtime=minutes("unit"),
     params:
         settings=settings("kernel"),
+        runs=run_keys,
     script:
         "../scripts/kernel.py"

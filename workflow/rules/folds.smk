@@ -3,9 +3,7 @@ rule folds:
     input:
         stamp("folds"),
         runs_stamp,
-        events=each_run("ingest", "events.csv"),
-        timing=each_run("ingest", "timing.json"),
-        scans=each_run("ingest", "scans.csv"),
+        ingested=each_subject("ingest"),
     output:
         folds=OUT.of_unit("folds", "folds.csv"),
         trials=OUT.of_unit("folds", "trials.csv"),

@@ -23,22 +23,23 @@ rule overlap:
     localrule: True
     input:
         stamp("overlap"),
-        details=OUT.of_method("details"),
+        details=[OUT.of_method("details", method=method) for method in PLAN.methods],
         roi=rules.rois.output.mask,
         image=rules.glm.output.image,
         sidecar=rules.glm.output.sidecar,
     output:
-        table=OUT.of_method("overlap.csv", stage="glm"),
-        details=directory(OUT.of_method("details", stage="glm")),
+        table=OUT.of_roi("glm", "overlap.csv"),
+        details=directory(OUT.of_roi("glm", "details")),
     log:
-        OUT.log("overlap", "{unit}", "{roi}", "{method}"),
+        OUT.log("overlap", "{unit}", "{roi}"),
     conda:
         ENVIRONMENT
     resources:
         mem_mb=memory("run"),
         runtime=minutes("run"),
     params:
-        about=lambda w: {"unit": w.unit, "roi": PLAN.rois[w.roi], "method": PLAN.methods[w.method]},
+        settings=settings("overlap"),
+        roi=lambda w: PLAN.rois[w.roi],
     script:
         "../scripts/overlap.py"
 
@@ -47,7 +48,7 @@ rule overlap_table:
     localrule: True
     input:
         stamp("aggregate"),
-        tables=lambda w: PLAN.method_files("glm", "overlap.csv"),
+        tables=lambda w: glm.unit_targets(PLAN),
     output:
         table=OUT.top("overlap.csv"),
     log:

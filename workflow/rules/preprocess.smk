@@ -1,35 +1,21 @@
-CLEANING = PLAN.config.preprocess
-
-
+# One job cleans a subject's runs in turn: a run takes less time than a job takes to start.
 rule preprocess:
     input:
-        stamp("preprocess"),
-        bold=source("bold"),
-        timing=rules.ingest_timing.output.timing,
-        scans=rules.ingest_timing.output.scans,
-        mask=brain_mask,
-        confounds=source("confounds"),
-        confounds_sidecar=source("confounds_sidecar"),
-        reference=reference_image,
-        events=rules.ingest_events.output.events if CLEANING.scaling == "psc_rest" else [],
+        sources("preprocess"),
+        ingested=rules.ingest.output.folder if PLAN.config.preprocess.scaling == "psc_rest" else [],
     output:
-        series=OUT.of_run("preprocess", "desc-cleaned_series.nii"),
-        sidecar=OUT.of_run("preprocess", "desc-cleaned_series.json"),
-        mask=OUT.of_run("preprocess", "desc-brain_mask.nii.gz"),
-        mean=OUT.of_run("preprocess", "desc-mean_boldref.nii.gz"),
-        filter=OUT.of_run("preprocess", "filter.nii"),
-        notes=OUT.of_run("preprocess", "notes.csv"),
-        image=OUT.of_run("preprocess", "desc-cleaned_bold.nii.gz") if CLEANING.save_4d else [],
+        folder=directory(OUT.of_runs("preprocess")),
     group:
-        cleaning_group
+        "cleaning"
     log:
-        OUT.log("preprocess", "{unit}", "{run}"),
+        OUT.log("preprocess", "{unit}"),
     conda:
         ENVIRONMENT
     resources:
         mem_mb=memory("run"),
-        runtime=minutes("run"),
+        runtime=minutes("runs"),
     params:
         settings=settings("preprocess"),
+        runs=source_paths("preprocess"),
     script:
         "../scripts/preprocess.py"

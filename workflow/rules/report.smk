@@ -7,7 +7,7 @@ rule report:
         study_targets,
         papers.comparison(PLAN),
         lambda w: all_methods("details"),
-        means=lambda w: [PLAN.run_files("preprocess", "desc-mean_boldref.nii.gz", u)[0] for u in PLAN.units],
+        lambda w: all_subjects("preprocess"),
     output:
         report=OUT.top("report.html"),
         figures=directory(OUT.top("figures")),
@@ -21,6 +21,7 @@ rule report:
         runtime=minutes("study"),
     params:
         settings=settings("report"),
+        means=lambda w: [PLAN.mean_image(unit) for unit in PLAN.units],
     message:
         "Writing the report"
     script:

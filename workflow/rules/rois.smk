@@ -1,9 +1,8 @@
 rule rois:
     input:
         stamp("rois", "roi"),
-        runs_stamp,
         roi_stamp,
-        masks=each_run("preprocess", "desc-brain_mask.nii.gz"),
+        cleaned=each_subject("preprocess"),
         images=lambda w: PLAN.roi_options(w.unit, w.roi).paths,
     output:
         mask=OUT.of_roi("rois", "mask.nii.gz"),
@@ -22,5 +21,6 @@ rule rois:
     params:
         settings=settings("rois", "roi"),
         options=lambda w: asdict(PLAN.roi_options(w.unit, w.roi)),
+        runs=run_keys,
     script:
         "../scripts/rois.py"

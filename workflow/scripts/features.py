@@ -1,12 +1,15 @@
+from chronobold.features.kernels import write_kernels
 from chronobold.features.options import FeatureOptions
 from chronobold.features.stage import write_features
 from chronobold.job import job
-from chronobold.study import load_study
+from chronobold.study import load_series, load_study
 
 with job(snakemake):
     settings, out = snakemake.params.settings, snakemake.output
     study = load_study(snakemake.input, snakemake.params.runs)
     options = FeatureOptions(**settings["options"])
-    write_features(
+    chosen = write_features(
         study, options, settings["seed"], snakemake.threads, out.scores, out.chosen, out.table
     )
+    series = load_series(snakemake.input.cleaned, snakemake.params.runs, study.mask)
+    write_kernels(series, chosen, out.kernel)

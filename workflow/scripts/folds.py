@@ -1,14 +1,17 @@
 from chronobold.folds.options import CvOptions
 from chronobold.folds.schemes import RunKey
 from chronobold.folds.stage import write_folds
+from chronobold.io.run_folders import run_files
 from chronobold.job import job
 
 with job(snakemake):
-    given, out = snakemake.input, snakemake.output
+    keys, out = snakemake.params.runs, snakemake.output
+    suffixes = ("events.csv", "timing.json", "scans.csv")
+    files = [run_files(snakemake.input.ingested, keys, suffix) for suffix in suffixes]
     write_folds(
         snakemake.wildcards.unit,
-        [RunKey(**key) for key in snakemake.params.runs],
-        list(zip(given.events, given.timing, given.scans, strict=True)),
+        [RunKey(**key) for key in keys],
+        list(zip(*files, strict=True)),
         CvOptions(**snakemake.params.settings["options"]),
         out.folds,
         out.trials,

@@ -1,7 +1,9 @@
 from chronobold.features.kernels import write_kernels
+from chronobold.io.nifti import read_volume
 from chronobold.job import job
+from chronobold.study import load_series
 
 with job(snakemake):
-    given = snakemake.input
-    chosen = given.chosen or None
-    write_kernels(given.series, given.masks, given.roi, chosen, snakemake.output.kernel)
+    roi = read_volume(snakemake.input.roi)[0] > 0
+    runs = load_series(snakemake.input.cleaned, snakemake.params.runs, roi)
+    write_kernels(runs, None, snakemake.output.kernel)

@@ -2,7 +2,7 @@ from chronobold.glm.overlap import write_overlap
 from chronobold.job import job
 
 with job(snakemake):
-    given, out, about = snakemake.input, snakemake.output, snakemake.params.about
-    write_overlap(
-        about, given.details, given.roi, given.image, given.sidecar, out.table, out.details
-    )
+    given, out = snakemake.input, snakemake.output
+    about = {"unit": snakemake.wildcards.unit, "roi": snakemake.params.roi}
+    details = dict(zip(snakemake.params.settings["methods"], given.details, strict=True))
+    write_overlap(about, details, given.roi, given.image, given.sidecar, out.table, out.details)

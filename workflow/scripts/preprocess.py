@@ -1,9 +1,9 @@
 from chronobold.job import job
 from chronobold.preprocess.options import PreprocessOptions
-from chronobold.preprocess.stage import RunFiles, clean_run, save_run
+from chronobold.preprocess.run import RunFiles
+from chronobold.preprocess.stage import clean_runs
 
 with job(snakemake):
-    files = RunFiles(**{name: path or None for name, path in snakemake.input.items()})
-    run = clean_run(files, PreprocessOptions(**snakemake.params.settings["options"]))
-    out = snakemake.output
-    save_run(run, out.series, out.mean, out.mask, out.filter, out.sidecar, out.image or None)
+    runs = {name: RunFiles(**paths) for name, paths in snakemake.params.runs.items()}
+    options = PreprocessOptions(**snakemake.params.settings["options"])
+    clean_runs(runs, options, snakemake.input.ingested or None, snakemake.output.folder)

@@ -12,7 +12,8 @@ from chronobold.aggregate.scores import Scored
 from chronobold.aggregate.summary import read_nulls, read_predictions
 from chronobold.io.files import write_json
 from chronobold.io.results import Row, read_csv, write_csv
-from chronobold.layout import OUTPUT_VERSION
+from chronobold.io.run_folders import run_files
+from chronobold.layout import OUTPUT_VERSION, SIDECAR
 
 # What a table's header holds even when it has no rows.
 _COLUMNS = {
@@ -28,13 +29,16 @@ _COLUMNS = {
 
 
 def write_tables(inputs: Any, outputs: Any, keys: list[dict[str, str]], settings: Any) -> None:
-    """`inputs` and `outputs` are the rule's; `keys` names the runs of `inputs.scans`."""
+    """`inputs` and `outputs` are the rule's; `keys` names all of the study's runs."""
     trials = [row for path in inputs.trials for row in read_csv(path)]
     interval_of = {_trial_key(row): float(row["interval_s"] or "nan") for row in trials}
     results, intervals = {}, {}
     for key, rows in read_predictions(inputs.predictions):
         results[key] = Scored.from_rows(rows)
         intervals[key[0]] = np.array([interval_of[_trial_key(row)] for row in rows])
+    scans = run_files(inputs.ingested, keys, "scans.csv")
+    sidecars = run_files(inputs.cleaned, keys, SIDECAR)
+    notes = [*run_files(inputs.cleaned, keys, "notes.csv"), *inputs.notes]
     independent = settings["scheme"] != "subject"
     tables: dict[str, Iterable[Row]] = {
         "confusion": subject_tables.confusion(results),
@@ -50,9 +54,9 @@ def write_tables(inputs: Any, outputs: Any, keys: list[dict[str, str]], settings
         ),
         "group_differences": group_differences(results, independent),
         "design": (row for path in inputs.designs for row in read_csv(path)),
-        "quality": quality.run_quality(keys, inputs.scans, inputs.sidecars),
-        "exclusions": quality.exclusions(settings["excluded"], trials, keys, inputs.scans),
-        "warnings": quality.collected_warnings(settings["warnings"], inputs.notes),
+        "quality": quality.run_quality(keys, scans, sidecars),
+        "exclusions": quality.exclusions(settings["excluded"], trials, keys, scans),
+        "warnings": quality.collected_warnings(settings["warnings"], notes),
     }
     for name, table in tables.items():
         write_csv(outputs[name], table, _COLUMNS.get(name, "").split())

@@ -1,4 +1,4 @@
-"""The kernel job: products between scans, shared by every method and fold with the same voxels."""
+"""Products between scans, shared by every method and fold with the same voxels."""
 
 from collections.abc import Sequence
 
@@ -6,24 +6,19 @@ import numpy as np
 
 from chronobold.arrays import Array
 from chronobold.io.matrices import StoredMatrix, write_matrix
-from chronobold.io.nifti import read_masked, read_volume
 from chronobold.signal.kernel import ScanKernel
-from chronobold.study import load_series
 
 _MAX_ENTRIES = 2**25  # 256 MB
 
 
-def write_kernels(
-    series: Sequence[str], masks: Sequence[str], roi: str, chosen_file: str | None, path: str
-) -> None:
+def write_kernels(runs: Sequence[StoredMatrix], chosen: Array | None, path: str) -> None:
     """Write one kernel (scans, scans), or one for each fold's voxels, one below the other.
 
-    Where the voxels are too few for a kernel to pay, or the scans too many for it to fit, a single
-    zero is written, and the decoders work on the voxels.
+    `chosen` is boolean, (folds, voxels); None stands for all voxels. Where the voxels are too few
+    for a kernel to pay, or the scans too many for it to fit, a single zero is written, and the
+    decoders work on the voxels.
     """
-    mask = read_volume(roi)[0] > 0
-    runs = load_series(series, masks, mask)
-    chosen = read_masked(chosen_file, mask) > 0 if chosen_file else np.ones((1, mask.sum()), bool)
+    chosen = np.ones((1, runs[0].shape[1]), bool) if chosen is None else chosen
     if (chosen == chosen[0]).all():
         chosen = chosen[:1]
     n_scans = sum(run.shape[0] for run in runs)

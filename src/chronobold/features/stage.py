@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from chronobold.arrays import Array
 from chronobold.features.estimates import Estimates
 from chronobold.features.options import FeatureOptions
 from chronobold.features.selection import select
@@ -18,8 +19,8 @@ def write_features(
     scores_file: str,
     chosen_file: str,
     table_file: str,
-) -> None:
-    """Both images have a volume for each fold."""
+) -> Array:
+    """Both images have a volume for each fold. Returns which voxels are chosen: (folds, voxels)."""
     estimates = Estimates()
     selections = [
         select(options, *fold.training(study.runs, study.labels), estimates, seed, n_jobs)
@@ -40,3 +41,4 @@ def write_features(
         for fold, each in zip(study.folds, selections, strict=True)
     ]
     write_csv(table_file, rows)
+    return chosen > 0

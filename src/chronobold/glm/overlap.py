@@ -9,7 +9,7 @@ from chronobold.arrays import Array
 from chronobold.io.files import read_json, write_json
 from chronobold.io.nifti import read_masked, read_volume, write_masked
 from chronobold.io.results import Row, write_csv
-from chronobold.layout import detail_file
+from chronobold.layout import detail_file, slug
 
 SHARE_OF_PEAK = 0.3
 COLUMNS = (
@@ -41,25 +41,39 @@ def overlap(discriminating: Array, significant: Array) -> Row:
 
 
 def write_overlap(
-    about: Row, details: str, roi: str, t_image: str, t_sidecar: str, table: str, folder: str
+    about: Row,
+    details: Mapping[str, str],
+    roi: str,
+    t_image: str,
+    t_sidecar: str,
+    table: str,
+    folder: str,
 ) -> None:
-    """`details` is the decoding job's. A method without weights gives a table without rows."""
+    """`details` has each method's folder, by name. A method without weights gets no rows."""
     Path(folder).mkdir(parents=True, exist_ok=True)
+    volume, grid = read_volume(roi)
+    mask, glm = volume > 0, read_json(t_sidecar)
+    significant = np.abs(read_masked(t_image, mask)) > glm["Threshold"]
+    in_glm = dict(zip(glm["Volumes"], significant, strict=True))
     rows: list[Row] = []
-    if detail_file(details, "weights.json").exists():
-        volume, grid = read_volume(roi)
-        mask, glm = volume > 0, read_json(t_sidecar)
-        names = read_json(detail_file(details, "weights.json"))["Volumes"]
-        values = read_masked(detail_file(details, "weights.nii.gz"), mask)
+    for method, decoded in details.items():
+        if not detail_file(decoded, "weights.json").exists():
+            continue
+        names = read_json(detail_file(decoded, "weights.json"))["Volumes"]
+        values = read_masked(detail_file(decoded, "weights.nii.gz"), mask)
         weights = dict(zip(names, values, strict=True))
-        t = dict(zip(glm["Volumes"], read_masked(t_image, mask), strict=True))
         chosen = strongest_volumes(weights, glm["Volumes"])
         kept = np.array([discriminating_volume(weights[each]) for each in chosen.values()])
-        for name, each in zip(chosen, kept, strict=True):
-            rows.append(
-                about | {"class": name} | overlap(each != 0, abs(t[name]) > glm["Threshold"])
-            )
-        write_masked(detail_file(folder, "discriminating.nii.gz"), kept, mask, grid.affine)
-        description = {"Volumes": list(chosen), "FromWeights": list(chosen.values())}
-        write_json(detail_file(folder, "discriminating.json"), description)
+        rows += [
+            about | {"method": method, "class": name} | overlap(each != 0, in_glm[name])
+            for name, each in zip(chosen, kept, strict=True)
+        ]
+        stem = discriminating_stem(folder, method)
+        write_masked(f"{stem}.nii.gz", kept, mask, grid.affine)
+        write_json(f"{stem}.json", {"Volumes": list(chosen), "FromWeights": list(chosen.values())})
     write_csv(table, rows, COLUMNS)
+
+
+def discriminating_stem(folder: str, method: str) -> Path:
+    """The path of a method's discriminating volumes, without its extension."""
+    return detail_file(folder, f"method-{slug(method)}_discriminating")

@@ -1,29 +1,27 @@
 """Predicting a run that a model has not seen, from its files."""
 
 import statistics
-import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from chronobold.data import Events, Run, Space
 from chronobold.errors import InputError
 from chronobold.folds.stage import MIN_COVERAGE, coverage
-from chronobold.ingest.censoring import censor, save_scans
+from chronobold.ingest.censoring import censor
 from chronobold.ingest.checks import check_clock
 from chronobold.ingest.discovery import RunFiles
-from chronobold.ingest.events import Event, read_events, save_events, unknown_labels
+from chronobold.ingest.events import Event, read_events, unknown_labels
 from chronobold.ingest.header import check_complete, read_header
 from chronobold.ingest.options import EventOptions
-from chronobold.ingest.timing import Timing, save_timing, timing_of
+from chronobold.ingest.timing import Timing, timing_of
 from chronobold.io.nifti import Grid, read_grid
 from chronobold.io.results import Row
 from chronobold.io.text import warn
 from chronobold.learn.classifiers import softmax
 from chronobold.models.model import Model
-from chronobold.preprocess import stage as cleaning
+from chronobold.preprocess import run as cleaning
 
 COLUMNS = (
     "subject", "session", "run", "onset", "duration", "roi", "method", "label", "true",
@@ -56,7 +54,7 @@ def predict_run(model: Model, files: RunFiles, events: Sequence[Event]) -> list[
     censored = censor(timing.n_scans, files.confounds, model.training.preprocess)
     covered = [coverage(trial, timing, censored) for trial in trials]
     usable = np.array([share >= MIN_COVERAGE for share, _ in covered])
-    run = _clean(model, files, events, timing, censored).restrict(usable)
+    run = _clean(model, files, events, timing).restrict(usable)
     where = {"subject": files.subject, "session": files.session, "run": files.run}
     where |= {"roi": model.training.roi, "method": model.training.method}
     rows: list[Row] = [
@@ -120,23 +118,13 @@ def _warn_of_differences(
         )
 
 
-def _clean(
-    model: Model, files: RunFiles, events: Sequence[Event], timing: Timing, censored: list[str]
-) -> Run:
+def _clean(model: Model, files: RunFiles, events: Sequence[Event], timing: Timing) -> Run:
     """The run in the model's voxels, through the workflow's own cleaning."""
-    with tempfile.TemporaryDirectory() as folder:
-        saved = {name: str(Path(folder, name)) for name in ("timing", "scans", "events")}
-        save_timing(saved["timing"], timing)
-        save_scans(saved["scans"], timing, censored)
-        save_events(saved["events"], events)
-        inputs = cleaning.RunFiles(
-            bold=files.bold,
-            mask=model.brain_mask or files.mask,
-            confounds=files.confounds,
-            confounds_sidecar=files.confounds_sidecar,
-            **saved,
-        )
-        cleaned = cleaning.clean_run(inputs, model.training.preprocess)
+    mask = model.brain_mask or files.mask
+    inputs = cleaning.RunFiles(
+        files.bold, files.sidecars, mask, files.confounds, files.confounds_sidecar
+    )
+    cleaned = cleaning.clean_run(inputs, model.training.preprocess, events)
     present = cleaned.mask[model.voxels]
     _check_voxels(files.bold, int((~present).sum()), len(present))
     series = np.zeros((timing.n_scans, len(present)), np.float32)

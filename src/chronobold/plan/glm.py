@@ -6,12 +6,12 @@ from chronobold.plan.study_plan import Plan, Slice
 
 STAGES: dict[str, Callable[[Plan, str], Slice]] = {
     "glm": lambda *_: ({}, ["chronobold.glm.stage"]),
-    "overlap": lambda *_: ({}, ["chronobold.glm.overlap"]),
+    "overlap": lambda plan, _: ({"methods": list(plan.config.methods)}, ["chronobold.glm.overlap"]),
 }
 
 
 def unit_targets(plan: Plan) -> list[str]:
-    return plan.method_files("glm", "overlap.csv")
+    return plan.roi_files("glm", "overlap.csv")
 
 
 def study_targets(plan: Plan) -> list[str]:

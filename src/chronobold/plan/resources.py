@@ -14,7 +14,9 @@ def _grid_mb(shape: tuple[int, ...]) -> float:
 
 
 def memory_mb(plan: Plan, kind: str, unit: str | None, attempt: int) -> int:
-    """`kind` is "light", "run" (one image), "unit" (its series), "study", or a simulation."""
+    """`kind` is "light", "run" (one image), "runs" (each in turn), "unit" (all its series),
+    "study", or a simulation.
+    """
     return int((_BASE_MB + _working_mb(plan, kind, unit)) * 2 ** (attempt - 1))
 
 
@@ -23,6 +25,8 @@ def runtime_min(plan: Plan, kind: str, unit: str | None, attempt: int, effort: f
     minutes = _working_mb(plan, kind, unit) / 1000
     if kind == "unit" and unit:
         minutes *= plan.n_folds(unit) * effort
+    if kind == "runs" and unit:
+        minutes *= len(plan.runs(unit))
     if kind == "loula":
         options = plan.config.loula_simulation
         minutes *= options.n_repetitions * len(options.peaks) / 2
@@ -42,7 +46,7 @@ def _working_mb(plan: Plan, kind: str, unit: str | None) -> float:
     if kind == "light" or unit is None:
         return 0
     runs = plan.runs(unit)
-    if kind == "run":
+    if kind in ("run", "runs"):
         return 2 * max(_grid_mb(run.shape) for run in runs)
     series = _BRAIN_SHARE * sum(_grid_mb(run.shape) for run in runs)
     # An eigendecomposition holds about six float64 squares of the smaller side.

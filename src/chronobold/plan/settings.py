@@ -19,13 +19,10 @@ def _simulate(plan: Plan, _: str) -> Slice:
     return {"options": options, "seed": plan.config.seed}, ["chronobold.simulate.write"]
 
 
-def _events(plan: Plan, _: str) -> Slice:
-    return {"options": asdict(plan.config.events)}, ["chronobold.ingest.events"]
-
-
-def _timing(plan: Plan, _: str) -> Slice:
-    options = {f.name: getattr(plan.config.preprocess, f.name) for f in fields(CensorOptions)}
-    return {"options": options}, ["chronobold.ingest.timing", "chronobold.ingest.censoring"]
+def _ingest(plan: Plan, _: str) -> Slice:
+    censoring = {f.name: getattr(plan.config.preprocess, f.name) for f in fields(CensorOptions)}
+    settings = {"events": asdict(plan.config.events), "censoring": censoring}
+    return settings, ["chronobold.ingest.stage"]
 
 
 def _preprocess(plan: Plan, _: str) -> Slice:
@@ -45,11 +42,12 @@ def _folds(plan: Plan, _: str) -> Slice:
 def _features(plan: Plan, selector: str) -> Slice:
     options = plan.selectors[selector]
     seed = plan.config.seed if options.method == "forest" else 0
-    return {"options": asdict(options), "seed": seed}, ["chronobold.features.stage"]
+    modules = ["chronobold.features.stage", "chronobold.features.kernels"]
+    return {"options": asdict(options), "seed": seed}, modules
 
 
 def _kernel(plan: Plan, _: str) -> Slice:
-    return {}, ["chronobold.features.kernels"]
+    return {}, ["chronobold.features.kernels", "chronobold.study"]
 
 
 def _decode(plan: Plan, method: str) -> Slice:
@@ -85,8 +83,7 @@ def _report(plan: Plan, _: str) -> Slice:
 _STAGES: dict[str, Callable[[Plan, str], Slice]] = {
     "simulate": _simulate,
     "download": lambda plan, _: ({}, ["chronobold.download.haxby"]),
-    "events": _events,
-    "timing": _timing,
+    "ingest": _ingest,
     "preprocess": _preprocess,
     "rois": _rois,
     "folds": _folds,

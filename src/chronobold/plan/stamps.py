@@ -1,4 +1,4 @@
-"""Files in the output folder whose age is that of a stage's settings, or of a run's sources.
+"""Files in the output folder whose age is that of a stage's settings, or of a subject's sources.
 
 Snakemake reruns a job when its params or inputs change, but remembers them in the working
 directory. Run from elsewhere, or on a copy of the results, it would call stale files up to date.
@@ -10,6 +10,7 @@ input of a job whose outputs exist.
 import hashlib
 import os
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,7 @@ class Stamps:
         self._plan = plan
         self._nothing_to_guard = is_dry_run and not os.path.isdir(plan.layout.root)
         self._current: dict[str, str] = {}
+        self._digest = cache(file_digest)  # stages share files, and subjects an atlas
 
     def of(self, stage: str, name: str = "all") -> list[str]:
         """A stage's settings and code. `name` is as for `settings`."""
@@ -43,13 +45,14 @@ class Stamps:
 
     def of_runs(self, unit: str) -> list[str]:
         """Which runs the unit has."""
-        return self._stamp(f"{unit}/runs", lambda: [run.name for run in self._plan.runs(unit)])
+        return self.of_files(unit, "runs", [])
 
     def of_files(self, unit: str, name: str, paths: list[str]) -> list[str]:
-        """What some of the user's files hold. Those that jobs write need no stamp."""
+        """The unit's runs, and what some of the user's files hold. Jobs' files need no stamp."""
         if self._plan.makes_dataset:
             paths = [path for path in paths if not path.startswith(self._plan.bids_dir)]
-        return self._stamp(f"{unit}/{name}", lambda: [file_digest(path) for path in paths])
+        runs = [run.name for run in self._plan.runs(unit)]
+        return self._stamp(f"{unit}/{name}", lambda: [*runs, *map(self._digest, paths)])
 
     def _stamp(self, key: str, content: Callable[[], Any]) -> list[str]:
         if self._nothing_to_guard:

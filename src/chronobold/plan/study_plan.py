@@ -18,7 +18,7 @@ from chronobold.errors import InputError
 from chronobold.features.options import FeatureOptions
 from chronobold.folds.schemes import RunKey, count_units
 from chronobold.ingest.sources import RunSource
-from chronobold.layout import GROUP, Layout, slug
+from chronobold.layout import GROUP, MEAN, Layout, run_file, slug
 from chronobold.plan.checks import check_plan
 from chronobold.plan.inventory import (
     Inventory,
@@ -100,19 +100,22 @@ class Plan:
             return [GROUP]
         return [f"sub-{subject}" for subject in self.inventory.subjects]
 
-    def runs(self, unit: str) -> list[RunSource]:
-        subjects = self.inventory.subjects if unit == GROUP else [unit.removeprefix("sub-")]
-        return [run for subject in subjects for run in self.inventory.runs(subject)]
+    def subjects(self, unit: str) -> list[str]:
+        return self.inventory.subjects if unit == GROUP else [unit.removeprefix("sub-")]
 
-    def run(self, unit: str, run: str) -> RunSource:
-        return {each.name: each for each in self.runs(unit)}[f"{unit}_{run}"]
+    def runs(self, unit: str) -> list[RunSource]:
+        return [run for subject in self.subjects(unit) for run in self.inventory.runs(subject)]
 
     def run_keys(self, unit: str) -> list[RunKey]:
         return [RunKey(run.name, run.subject, run.session, run.run) for run in self.runs(unit)]
 
-    def run_files(self, stage: str, suffix: str, unit: str) -> list[str]:
-        """One of a stage's files, for each of the unit's runs."""
-        return [self.layout.of_run(stage, suffix, *r.name.split("_", 1)) for r in self.runs(unit)]
+    def run_folders(self, stage: str, unit: str) -> list[str]:
+        """A stage's folder of runs, for each of the unit's subjects."""
+        return [self.layout.of_runs(stage, f"sub-{subject}") for subject in self.subjects(unit)]
+
+    def mean_image(self, unit: str) -> str:
+        """That of the unit's first run."""
+        return run_file(self.run_folders("preprocess", unit)[0], self.runs(unit)[0].name, MEAN)
 
     def resolve(self, path: str, subject: str) -> str:
         """A path from the config, with its placeholders filled in."""
@@ -152,6 +155,11 @@ class Plan:
             "seed": self.config.seed,
         }
         return settings, [module_of(options.type)]
+
+    def roi_files(self, stage: str, suffix: str) -> list[str]:
+        """One of a stage's files, for every unit and ROI."""
+        everything = itertools.product(self.units, self.rois)
+        return [self.layout.of_roi(stage, suffix, *each) for each in everything]
 
     def method_files(
         self, stage: str, suffix: str, methods: Sequence[str] | None = None

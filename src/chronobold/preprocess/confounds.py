@@ -111,9 +111,9 @@ def _filled(table: Table, name: str, values: list[float]) -> list[float]:
     # A difference has no first value. nilearn repeats the second.
     if len(values) > 1 and math.isnan(values[0]):
         values[0] = values[1]
-    known = [value for value in values if not math.isnan(value)]
-    if len(known) == len(values):
+    if not any(map(math.isnan, values)):
         return values
+    known = [value for value in values if not math.isnan(value)]
     if 2 * len(known) < len(values):
         raise InputError(
             table.path,

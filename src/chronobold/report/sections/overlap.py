@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from chronobold.glm.overlap import discriminating_stem
 from chronobold.io.files import read_json
 from chronobold.io.nifti import iter_volumes, read_grid
-from chronobold.layout import GROUP, detail_file, slug
+from chronobold.layout import GROUP, slug
 from chronobold.report import blocks as b
 from chronobold.report.brain import slice_figure
 from chronobold.report.results import Results
@@ -43,10 +44,10 @@ def _picture(results: Results, roi: str, method: str) -> b.Picture:
     stem = layout.of_roi("glm", "stat-t_statmap", unit, slug(roi))
     glm = read_json(f"{stem}.json")
     t = dict(zip(glm["Volumes"], iter_volumes(f"{stem}.nii.gz"), strict=True))
-    folder = layout.of_method("details", unit, slug(roi), slug(method), "glm")
-    names = read_json(detail_file(folder, "discriminating.json"))["Volumes"]
+    own = discriminating_stem(layout.of_roi("glm", "details", unit, slug(roi)), method)
+    names = read_json(f"{own}.json")["Volumes"]
     names = names[: 1 if len(names) == 2 else _MAX_CLASSES]  # two classes mirror each other
-    volumes = iter_volumes(detail_file(folder, "discriminating.nii.gz"))
+    volumes = iter_volumes(f"{own}.nii.gz")
     maps = {}
     for number, (name, weights) in enumerate(zip(names, volumes, strict=False)):
         label = " " * number + short(name, 11 - number)  # shortened names may coincide

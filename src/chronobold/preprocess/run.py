@@ -1,0 +1,165 @@
+"""One run, from its image to a cleaned series inside the brain."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from chronobold.arrays import Array
+from chronobold.data import Events
+from chronobold.errors import DataWarning, InputError
+from chronobold.ingest.censoring import censor
+from chronobold.ingest.events import Event
+from chronobold.ingest.timing import Timing, read_timing
+from chronobold.io.nifti import Grid, read_grid
+from chronobold.preprocess.clean import clean_in_place
+from chronobold.preprocess.confounds import load_confounds
+from chronobold.preprocess.masks import read_mask
+from chronobold.preprocess.options import PreprocessOptions
+from chronobold.preprocess.series import mask_from_run, read_series
+from chronobold.preprocess.spatial import coarser, downsample
+from chronobold.signal.filters import Filter
+from chronobold.signal.spans import rest_scans
+
+_MIN_DEGREES_OF_FREEDOM = 5
+_MIN_REST_SCANS = 3
+
+
+@dataclass(frozen=True)
+class RunFiles:
+    """`reference` is an image whose grid the run is moved to."""
+
+    bold: str
+    sidecars: Sequence[str] = ()
+    mask: str | None = None
+    confounds: str | None = None
+    confounds_sidecar: str | None = None
+    reference: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class CleanedRun:
+    series: Array
+    mean: Array
+    mask: Array
+    grid: Grid
+    filter: Filter
+    timing: Timing
+    confounds: list[str]
+    n_dropped_voxels: int
+    displacement_mm: list[float]
+
+
+def clean_run(
+    files: RunFiles, options: PreprocessOptions, events: Sequence[Event] = ()
+) -> CleanedRun:
+    """`events` serve `psc_rest` alone."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # the survey has reported these
+        timing = read_timing(files.bold, files.sidecars)
+    kept = np.array([not reason for reason in censor(timing.n_scans, files.confounds, options)])
+    names, cleaner = _design_filter(files, options, timing, kept)
+    grid = read_grid(files.reference or files.bold)
+    mask = read_mask(files.mask, grid) if files.mask else mask_from_run(files.bold, grid, kept)
+    series = read_series(files.bold, grid, mask, timing.n_scans, options.smoothing_fwhm_mm)
+    if options.downsample > 1:
+        series, mask = downsample(series, mask, options.downsample)
+        grid = coarser(grid, options.downsample)
+    rest = _rest(files, events, options, timing, kept) if options.scaling == "psc_rest" else None
+    mean = np.zeros(grid.shape, np.float32)
+    with np.errstate(invalid="ignore"):
+        mean[mask] = np.nan_to_num(series.mean(axis=0), posinf=0, neginf=0)
+    usable = clean_in_place(series, cleaner, options.scaling, rest)
+    _check_voxels(files, options, usable)
+    if not usable.all():
+        series = series.compress(usable, axis=1)
+        mask = mask.copy()
+        mask[mask.copy()] = usable
+    n_dropped = int((~usable).sum())
+    moved = _displacement(files.confounds, timing.n_scans)
+    return CleanedRun(series, mean, mask, grid, cleaner, timing, names, n_dropped, moved)
+
+
+def _design_filter(
+    files: RunFiles, options: PreprocessOptions, timing: Timing, kept: Array
+) -> tuple[list[str], Filter]:
+    names: list[str] = []
+    columns: list[list[float]] = []
+    if options.confounds and files.confounds:
+        names, columns = load_confounds(
+            files.confounds, files.confounds_sidecar, options.confounds, timing.n_scans
+        )
+    cleaner = Filter.design(
+        timing.n_scans,
+        timing.tr_s,
+        kept=kept,
+        detrend=options.detrend,
+        high_pass_s=options.high_pass_s,
+        low_pass_s=options.low_pass_s,
+        confounds=np.array(columns).T if columns else None,
+    )
+    if cleaner.degrees_of_freedom < _MIN_DEGREES_OF_FREEDOM:
+        raise InputError(
+            files.bold,
+            f"The filters and confounds take {cleaner.basis.shape[1]} degrees of freedom from its "
+            f"{kept.sum()} kept scans, which leaves next to nothing.",
+            "Use fewer confounds or less censoring, check that high_pass_s and low_pass_s are "
+            "periods in seconds, or list the run under `exclude`.",
+        )
+    return names, cleaner
+
+
+def _rest(
+    files: RunFiles,
+    events: Sequence[Event],
+    options: PreprocessOptions,
+    timing: Timing,
+    kept: Array,
+) -> Array:
+    everything = Events(np.array([e.onset for e in events]), np.array([e.duration for e in events]))
+    is_rest = np.array([event.role == "rest" for event in events], bool)
+    frame_times = timing.start_time_s + timing.tr_s * np.arange(timing.n_scans)
+    rest = kept & rest_scans(
+        frame_times, everything[~is_rest], everything[is_rest], options.rest_lag_s
+    )
+    if rest.sum() < _MIN_REST_SCANS:
+        raise InputError(
+            files.bold,
+            f"`scaling: psc_rest` needs a baseline, and only {rest.sum()} scans show rest.",
+            "Use `scaling: psc` or `zscore`.",
+        )
+    return rest
+
+
+def _check_voxels(files: RunFiles, options: PreprocessOptions, usable: Array) -> None:
+    percent = options.scaling.startswith("psc")
+    if percent and len(usable) and usable.mean() < 0.75:
+        raise InputError(
+            files.bold,
+            "Over a quarter of the brain has no positive baseline, so percent change is undefined.",
+            "Use `scaling: zscore` for data whose mean was removed, or give a tighter brain_mask.",
+        )
+    if not usable.any():
+        raise InputError(
+            files.bold,
+            "No voxel inside the brain mask is finite and varies over time.",
+            "Check that the image holds data, and that its mask lies in the same space.",
+        )
+    if not usable.all():
+        warnings.warn(
+            f"{(~usable).sum()} of {len(usable)} voxels in the brain mask were left out: they are "
+            f"constant or not finite{', or have no positive baseline' if percent else ''}.",
+            DataWarning,
+            stacklevel=2,
+        )
+
+
+def _displacement(confounds: str | None, n_scans: int) -> list[float]:
+    """Framewise displacement after the first scan, for the report; empty if it is not known."""
+    if not confounds:
+        return []
+    try:
+        return load_confounds(confounds, None, ["framewise_displacement"], n_scans)[1][0][1:]
+    except InputError:
+        return []
