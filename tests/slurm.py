@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+import threading
 import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -63,6 +64,27 @@ def _wait_until(condition, folder):
 
 def ask(*command):
     return subprocess.run(command, capture_output=True, text=True).stdout
+
+
+@contextmanager
+def cancelling(*words):
+    """While the block runs, cancel the first job that has each word in its comment."""
+    waiting, over = set(words), threading.Event()
+
+    def watch():
+        while waiting and not over.wait(0.1):
+            for job in ask("squeue", "--noheader", "--format=%i %k").splitlines():
+                for word in [each for each in waiting if each in job]:
+                    ask("scancel", job.split()[0])
+                    waiting.remove(word)
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    try:
+        yield
+    finally:
+        over.set()
+        watcher.join()
 
 
 @contextmanager

@@ -24,7 +24,7 @@ def cluster(tmp_path_factory):
         yield
 
 
-def test_slurm_gives_the_predictions_of_a_local_run(cluster, tmp_path):
+def test_slurm_retries_killed_jobs_and_gives_the_predictions_of_a_local_run(cluster, tmp_path):
     options = SimulationOptions(n_subjects=1, n_runs=3, n_trials=16, voxel_mm=16)
     write_study(options, 0, tmp_path / "study")
     config = {
@@ -35,13 +35,18 @@ def test_slurm_gives_the_predictions_of_a_local_run(cluster, tmp_path):
     }
     target, profile = "results/predictions.csv", REPOSITORY / "profiles/slurm"
     snakemake(tmp_path / "local", config, target)
-    snakemake(tmp_path / "cluster", config, target, "--profile", profile, *slurm.OPTIONS)
+    with slurm.cancelling("cleaning", "lss"):
+        snakemake(tmp_path / "cluster", config, target, "--profile", profile, *slurm.OPTIONS)
     assert (tmp_path / "cluster" / target).read_bytes() == (
         tmp_path / "local" / target
     ).read_bytes()
-    jobs = slurm.ask("squeue", "--noheader", "--states=all", "--format=%T %k").splitlines()
-    # The cleaning and the ROI are one job; then the kernel, two methods and the summary.
-    assert len(jobs) == 5 and sum("cleaning" in job for job in jobs) == 1, jobs
+    listed = slurm.ask("squeue", "--noheader", "--states=all", "--sort=i", "--format=%m %k")
+    jobs = listed.splitlines()
+    # The cleaning and the ROI are one job; then the kernel, two methods, the summary, two retries.
+    assert len(jobs) == 7, jobs
+    for word in ("cleaning", "lss"):
+        first, second = (int(job.partition("M ")[0]) for job in jobs if word in job)
+        assert second == pytest.approx(2 * first, abs=2), jobs
 
 
 def test_every_job_has_a_log_and_resources_and_cnn_can_ask_for_a_gpu(tmp_path):
