@@ -29,12 +29,12 @@ def timed(command: list[Any], folder: Path) -> tuple[float, str]:
     return time.perf_counter() - started, done.stdout
 
 
-def command_for(folder: Path, config: dict[str, Any], *words: str) -> list[Any]:
-    """The command that runs the workflow on folder/study."""
+def command_for(folder: Path, config: dict[str, Any], *words: str, cores: int = CORES) -> list[Any]:
+    """The command that runs the workflow on folder/study, unless `config` names a dataset."""
     dataset = {"bids_dir": "study", "derivatives_dir": "study/derivatives/fmriprep"}
     (folder / "config.json").write_text(json.dumps(dataset | config))
     command = [sys.executable, "-m", "snakemake", *words, "--snakefile", REPOSITORY / "Snakefile"]
-    return [*command, "--configfile", "config.json", "--cores", str(CORES)]
+    return [*command, "--configfile", "config.json", "--cores", str(cores)]
 
 
 def snakemake(folder: Path, config: dict[str, Any], *words: str, fresh: bool = True) -> float:

@@ -1,9 +1,7 @@
 """The window search: its speed, what it finds in simulated data, and the Haxby slice."""
 
-import json
 import os
 import subprocess
-import sys
 import tempfile
 import time
 from dataclasses import replace
@@ -13,7 +11,8 @@ import numpy as np
 from sklearn.svm import SVC, LinearSVC
 from threadpoolctl import threadpool_limits
 
-from benchmarks._common import REAL_DATA, REPOSITORY, haxby_config, print_table
+from benchmarks._common import REAL_DATA, haxby_config, print_table
+from benchmarks._workflow import command_for
 from chronobold.data import Run
 from chronobold.decoders.window_search import WindowSearch
 from chronobold.features.estimates import Estimates
@@ -138,7 +137,7 @@ def noise(quick):
 def haxby():
     """The real workflow, from the images up to the table that is named."""
     selector = {"method": "forest", "n_voxels": 50}
-    config = haxby_config({"window_search": {}})
+    config = {"derivatives_dir": None} | haxby_config({"window_search": {}})
     more = {
         "single_scan": {},
         "average, top 50": {"type": "average", "features": selector},
@@ -148,10 +147,9 @@ def haxby():
     with tempfile.TemporaryDirectory() as folder:
 
         def make(*tables):
-            Path(folder, "config.json").write_text(json.dumps(config))
-            command = [sys.executable, "-m", "snakemake", *(f"results/{t}.csv" for t in tables)]
-            command += ["--snakefile", REPOSITORY / "Snakefile", "--configfile", "config.json"]
-            subprocess.run([*command, "--cores", "1"], cwd=folder, check=True, capture_output=True)
+            targets = (f"results/{table}.csv" for table in tables)
+            command = command_for(Path(folder), config, *targets, cores=1)
+            subprocess.run(command, cwd=folder, check=True, capture_output=True)
 
         def show(table, *columns):
             rows = read_csv(Path(folder, "results", f"{table}.csv"))

@@ -23,5 +23,5 @@ def test_without_torch_only_the_network_is_refused_and_before_any_job(tmp_path):
     )
     assert "['scanwise', 'lss']" in done.stdout, done.stderr
     assert "`methods.net` needs a package" in done.stdout
-    assert "pip install 'chronobold[cnn]'" in done.stdout
+    assert "pip install '.[cnn]'" in done.stdout
     assert not list(tmp_path.iterdir())

@@ -150,6 +150,14 @@ class Decoder(ABC):
         """Whether its jobs should ask the cluster for a GPU."""
         return False
 
+    def streaming_mb(self, n_voxels: int, n_scans: int) -> float | None:
+        """The memory of a fit on a grid of `n_voxels`, if it never holds all the series."""
+        return None
+
+    def fit_seconds(self, n_voxels: int, n_scans: int) -> float | None:
+        """The longest that one fit takes, if that is far from a linear classifier's time."""
+        return None
+
     def unavailable(self) -> str | None:
         """What to install, if it cannot run here."""
         return None

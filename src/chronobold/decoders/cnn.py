@@ -20,6 +20,13 @@ from chronobold.options import Count, Positive, option
 
 logger = logging.getLogger(__name__)
 
+# Rounded up from benchmarks/label_shift_memory.py.
+_TORCH_MB, _CUDA_MB = 1000, 3000
+_BATCH_BYTES = {"stride": 32, "pool": 120}  # for each voxel of each scan in a batch
+_DENSE_BYTES = 200  # for each voxel: weights, gradients, Adam's moments and the best epoch's copy
+_CPU_S = {"stride": 2.5e-7, "pool": 1.5e-6}  # for each voxel of each scan in an epoch
+_GPU_SPEEDUP = 30  # a guess, which each retry halves
+
 
 @dataclass(kw_only=True, eq=False)
 class CNN(ShiftedDecoder):
@@ -63,9 +70,17 @@ class CNN(ShiftedDecoder):
     def wants_gpu(self) -> bool:
         return self.device == "cuda"
 
+    def streaming_mb(self, n_voxels: int, n_scans: int) -> float:
+        per_voxel = self.batch_size * _BATCH_BYTES[self.downsampling] + _DENSE_BYTES
+        return (_CUDA_MB if self.wants_gpu else _TORCH_MB) + n_voxels * per_voxel / 2**20
+
+    def fit_seconds(self, n_voxels: int, n_scans: int) -> float:
+        seconds = self.max_epochs * n_scans * n_voxels * _CPU_S[self.downsampling]
+        return seconds / (_GPU_SPEEDUP if self.wants_gpu else 1)
+
     def unavailable(self) -> str | None:
         if find_spec("torch") is None:
-            return "Install PyTorch, for example with `pip install 'chronobold[cnn]'`."
+            return "Install PyTorch, for example with `pip install '.[cnn]'` in the checkout."
         return None
 
     def _fit_scans(self, runs: Sequence[Run], codes: Sequence[Array], labels: list[Array]) -> None:

@@ -12,8 +12,10 @@ from chronobold.data import Run
 from chronobold.decoders.base import Decoder, FeatureMap
 from chronobold.learn.classifiers import ClassifierOptions
 from chronobold.learn.sample_model import LinearModel, SampleModel, linear_state
+from chronobold.options import option
 from chronobold.signal.compaction import Compaction
 from chronobold.signal.filters import Filter
+from chronobold.signal.windows import WINDOW_DOC, Window, check_window, window_lags
 
 # Every part and every view of a run has the run's filter. Two operators are kept for as long as it
 # lives, one for each side of a fold, so that other folds and permutations need not solve its GLMs.
@@ -92,3 +94,16 @@ class TrialwiseDecoder(ClassifyingDecoder):
         maps = self.model_.maps()
         by_lag = any(len(values) > 1 for values in maps.values())
         return self._class_maps(maps, self.lags_s_ if by_lag else None)
+
+
+@dataclass(kw_only=True, eq=False)
+class WindowDecoder(TrialwiseDecoder):
+    """A trial's sample comes from the scans in one window after its onset."""
+
+    window_s: Window | None = option(None, WINDOW_DOC)
+
+    def __post_init__(self) -> None:
+        check_window(self.window_s)
+
+    def _choose_lags(self, runs: Sequence[Run], codes: Sequence[Array]) -> Array:
+        return window_lags(runs, self.window_s)

@@ -7,14 +7,13 @@ from typing import Protocol
 
 import numpy as np
 
-from chronobold.arrays import Array
+from chronobold.arrays import IN_MEMORY_VALUES, Array
 from chronobold.data import Run, share_kernel
 from chronobold.features.components import Components
 from chronobold.features.options import FeatureOptions
 from chronobold.features.supervoxels import Supervoxels
 from chronobold.io.matrices import StoredMatrix
 
-_IN_MEMORY_VALUES = 2**27  # 512 MB; more than that stays on disk
 _WORTH_COLLECTING_VALUES = 2**23
 
 
@@ -44,7 +43,7 @@ class Subset:
             space = replace(space, mask=mask)
         if space.regions is not None:
             space = replace(space, regions=space.regions[columns])
-        fits = sum(len(run.scans) for run in runs) * len(columns) <= _IN_MEMORY_VALUES
+        fits = sum(len(run.scans) for run in runs) * len(columns) <= IN_MEMORY_VALUES
         selected = [
             run.series.select(columns)
             if isinstance(run.series, StoredMatrix) and not fits

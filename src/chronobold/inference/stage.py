@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from chronobold.arrays import IN_MEMORY_VALUES
 from chronobold.data import Events, share_kernel
 from chronobold.decode.method import Method
 from chronobold.errors import DataWarning
@@ -16,8 +17,6 @@ from chronobold.inference.significance import ALPHA
 from chronobold.io.results import Row, read_csv, write_csv
 from chronobold.label_shift.options import ShiftOptions
 from chronobold.study import Study
-
-_IN_MEMORY_VALUES = 2**27  # 512 MB
 
 
 def permute(
@@ -29,7 +28,7 @@ def permute(
     relabelling = Relabelling.for_design(
         study.runs, study.labels, settings["relabelling"], method.seed
     )
-    if sum(np.prod(run.series.shape) for run in study.runs) <= _IN_MEMORY_VALUES:
+    if sum(np.prod(run.series.shape) for run in study.runs) <= IN_MEMORY_VALUES:
         runs = [replace(run, series=np.array(run.data)) for run in study.runs]
         study = replace(study, runs=share_kernel(runs))
     shift = ShiftOptions(**settings["shift"])

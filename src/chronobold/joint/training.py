@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from chronobold.arrays import Array
+from chronobold.arrays import IN_MEMORY_VALUES, Array
 from chronobold.data import Run
 from chronobold.joint.relevance import Relevance
 from chronobold.joint.whitening import noise_correlation, orthonormal, whitener
@@ -16,14 +16,13 @@ from chronobold.signal.design import regressors
 
 _MAX_GROUPS = 6
 _VOXELS_PER_BLOCK = 4096  # products of this size stay in the processor's cache
-_IN_MEMORY_VALUES = 2**27  # 512 MB; more than that is read again when it is needed
 
 
 class _Reader:
     """Reads runs. If they share a kernel, it keeps what it read for the folds that follow."""
 
     def __init__(self, keeps: bool) -> None:
-        self._room = _IN_MEMORY_VALUES if keeps else 0
+        self._room = IN_MEMORY_VALUES if keeps else 0
         self._series: dict[int, Array] = {}
         self._squares: dict[int, tuple[Array, Array]] = {}
 

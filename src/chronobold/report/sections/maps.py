@@ -1,7 +1,7 @@
 """Where in the brain each linear method looks."""
 
 from chronobold.glm.overlap import strongest_volumes
-from chronobold.layout import slug
+from chronobold.layout import GROUP, slug
 from chronobold.report import blocks as b
 from chronobold.report.brain import slice_figure
 from chronobold.report.results import Results
@@ -25,9 +25,10 @@ def section(results: Results) -> b.Section:
             else:
                 blocks += pictures
     if blocks:
+        owner = "the group" if results.units == [GROUP] else results.units[0]
         note = (
-            f"The maps are those of {results.units[0]}, averaged over its folds, and shown above "
-            "30% of their peak. They are not tests. All are in the decode/ folders as NIfTI."
+            f"The maps are those of {owner}, averaged over its folds, and shown above 30% of "
+            "their peak. They are not tests. All are in the decode/ folders as NIfTI."
         )
         blocks.insert(0, b.Text(note, "note"))
     return b.Section("Maps", blocks)
