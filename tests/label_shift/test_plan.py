@@ -4,6 +4,7 @@ import pytest
 
 from chronobold.config.load import check_config
 from chronobold.decoders.cnn import CNN
+from chronobold.decoders.scanwise import Scanwise
 from chronobold.errors import InputError
 from chronobold.plan import label_shift, resources, scan_resources
 from chronobold.plan.settings import settings
@@ -71,3 +72,10 @@ def test_the_memory_asked_for_a_network_hardly_grows_with_the_subjects():
     streamed = [scan_resources.memory_mb(plan, CNN(), "group", 1) for plan in (few, many)]
     loaded = [resources.memory_mb(plan, "unit", "group", 1) for plan in (few, many)]
     assert streamed[1] < 1.1 * streamed[0] and loaded[1] > 5 * loaded[0]
+
+
+@pytest.mark.parametrize("limit", [10, 500, 20_000])
+def test_a_limit_on_the_scans_never_asks_for_more_memory(limit):
+    plan = Plan(check_config({"simulation": {"tr_s": 0.1, "voxel_mm": 16}}))
+    unlimited = scan_resources.memory_mb(plan, Scanwise(), "sub-01", 1)
+    assert scan_resources.memory_mb(plan, Scanwise(max_scans=limit), "sub-01", 1) <= unlimited

@@ -126,6 +126,19 @@ def test_changes_are_noticed_on_a_copy_without_snakemakes_records(folder, tmp_pa
     assert {"ingest", "preprocess", "folds", "rois", "decode"} <= set(rules(jobs))
 
 
+def test_a_sidecar_that_comes_to_apply_to_more_runs_is_noticed_on_a_copy(folder, tmp_path):
+    shutil.copytree(folder / "study", tmp_path / "study")
+    first, *others = sorted(tmp_path.glob("study/derivatives/fmriprep/sub-01/func/*bold.json"))
+    for path in others:
+        path.unlink()
+    config, target = changed(participants=["01"]), "results/sub-01/preprocess"
+    snakemake(tmp_path, config, target)
+    shutil.rmtree(tmp_path / ".snakemake")
+    assert planned(tmp_path, config, target) == []
+    first.rename(first.with_name(first.name.replace("_run-1", "")))
+    assert rules(planned(tmp_path, config, target)) == {"preprocess": 1}
+
+
 def test_one_core_gives_the_same_predictions_as_two(folder, tmp_path):
     shutil.copytree(folder / "study", tmp_path / "study")
     snakemake(tmp_path, CONFIG, SUMMARY, cores=1)

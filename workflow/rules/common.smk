@@ -97,8 +97,8 @@ def sources(stage):
     """The dataset's files that the stage reads for a subject, with its stamps."""
 
     def files(w):
-        paths = dataset.paths(PLAN, stage, w.unit)
-        return STAMPS.of(stage) + STAMPS.of_files(w.unit, stage, paths) + paths
+        by_run = dataset.paths_by_run(PLAN, stage, w.unit)
+        return STAMPS.of(stage) + STAMPS.of_files(w.unit, stage, by_run) + dataset.paths(by_run)
 
     return files
 

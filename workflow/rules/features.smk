@@ -1,3 +1,4 @@
+# It writes its kernels whatever the methods, so that a new method reruns no other's decoding.
 rule features:
     wildcard_constraints:
         selector=one_of(name for name in PLAN.selectors if name != "none"),
@@ -25,7 +26,7 @@ rule features:
         "../scripts/features.py"
 
 
-# Of all the ROI's voxels. A selector's job writes the kernels of its own.
+# Of all the ROI's voxels.
 rule kernel:
     input:
         stamp("kernel"),

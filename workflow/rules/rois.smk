@@ -1,6 +1,7 @@
 rule rois:
     input:
         stamp("rois", "roi"),
+        runs_stamp,
         roi_stamp,
         cleaned=each_subject("preprocess"),
         images=lambda w: PLAN.roi_options(w.unit, w.roi).paths,

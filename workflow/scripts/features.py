@@ -12,4 +12,4 @@ with job(snakemake):
         study, options, settings["seed"], snakemake.threads, out.scores, out.chosen, out.table
     )
     series = load_series(snakemake.input.cleaned, snakemake.params.runs, study.mask)
-    write_kernels(series, chosen, out.kernel)
+    write_kernels(series, chosen, out.kernel, is_useful=options.keeps_voxels)

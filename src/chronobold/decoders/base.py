@@ -150,9 +150,14 @@ class Decoder(ABC):
         """Whether its jobs should ask the cluster for a GPU."""
         return False
 
-    def streaming_mb(self, n_voxels: int, n_scans: int) -> float | None:
-        """The memory of a fit on a grid of `n_voxels`, if it never holds all the series."""
+    @property
+    def scans_in_memory(self) -> int | None:
+        """The most scans that a fit holds at once, if it has such a limit."""
         return None
+
+    def model_mb(self, n_voxels: int) -> float:
+        """The memory that a fit needs beside its scans, on a grid of `n_voxels`."""
+        return 0
 
     def fit_seconds(self, n_voxels: int, n_scans: int) -> float | None:
         """The longest that one fit takes, if that is far from a linear classifier's time."""

@@ -70,7 +70,11 @@ class CNN(ShiftedDecoder):
     def wants_gpu(self) -> bool:
         return self.device == "cuda"
 
-    def streaming_mb(self, n_voxels: int, n_scans: int) -> float:
+    @property
+    def scans_in_memory(self) -> int:
+        return self.batch_size
+
+    def model_mb(self, n_voxels: int) -> float:
         per_voxel = self.batch_size * _BATCH_BYTES[self.downsampling] + _DENSE_BYTES
         return (_CUDA_MB if self.wants_gpu else _TORCH_MB) + n_voxels * per_voxel / 2**20
 

@@ -26,11 +26,9 @@ class Scanwise(ClassifyingDecoder, ShiftedDecoder):
         "class. It bounds memory across subjects. Default: all.",
     )
 
-    def streaming_mb(self, n_voxels: int, n_scans: int) -> float | None:
-        if self.max_scans is None or n_scans <= self.max_scans:
-            return None
-        # Two copies of the scans, on half of the grid, and six float64 squares for their kernel.
-        return (4 * self.max_scans * n_voxels + 48 * self.max_scans**2) / 2**20
+    @property
+    def scans_in_memory(self) -> int | None:
+        return self.max_scans
 
     def _fit_scans(self, runs: Sequence[Run], codes: Sequence[Array], labels: list[Array]) -> None:
         joined = np.concatenate(labels)

@@ -11,18 +11,20 @@ from chronobold.signal.kernel import ScanKernel
 _MAX_ENTRIES = 2**25  # 256 MB
 
 
-def write_kernels(runs: Sequence[StoredMatrix], chosen: Array | None, path: str) -> None:
+def write_kernels(
+    runs: Sequence[StoredMatrix], chosen: Array | None, path: str, is_useful: bool = True
+) -> None:
     """Write one kernel (scans, scans), or one for each fold's voxels, one below the other.
 
-    `chosen` is boolean, (folds, voxels); None stands for all voxels. Where the voxels are too few
-    for a kernel to pay, or the scans too many for it to fit, a single zero is written, and the
-    decoders work on the voxels.
+    `chosen` is boolean, (folds, voxels); None stands for all voxels. Unless a kernel `is_useful`,
+    the voxels are enough for it to pay, and the scans few enough for it to fit, a single zero is
+    written, and the decoders work on the voxels.
     """
     chosen = np.ones((1, runs[0].shape[1]), bool) if chosen is None else chosen
     if (chosen == chosen[0]).all():
         chosen = chosen[:1]
     n_scans = sum(run.shape[0] for run in runs)
-    if 2 * chosen[0].sum() < n_scans or len(chosen) * n_scans**2 > _MAX_ENTRIES:
+    if not is_useful or 2 * chosen[0].sum() < n_scans or len(chosen) * n_scans**2 > _MAX_ENTRIES:
         write_matrix(path, np.zeros((1, 1)))
         return
     kernels = np.empty((len(chosen), n_scans, n_scans))

@@ -21,8 +21,8 @@ def paths_by_run(plan: Plan, stage: str, unit: str) -> dict[str, dict[str, Any]]
     return paths
 
 
-def paths(plan: Plan, stage: str, unit: str) -> list[str]:
-    """The same, each path once."""
-    entries = (each for run in paths_by_run(plan, stage, unit).values() for each in run.values())
+def paths(by_run: dict[str, dict[str, Any]]) -> list[str]:
+    """Each of the paths once."""
+    entries = (each for run in by_run.values() for each in run.values())
     flat = (path for each in entries for path in (each if isinstance(each, tuple) else [each]))
     return list(dict.fromkeys(filter(None, flat)))

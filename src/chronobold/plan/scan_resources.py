@@ -30,11 +30,14 @@ def search_memory_mb(plan: Plan, unit: str, attempt: int) -> int:
 
 def memory_mb(plan: Plan, decoder: Decoder, unit: str, attempt: int) -> int:
     """For a job that fits `decoder`, of any type."""
-    own = decoder.streaming_mb(*_sizes(plan, unit)[:2])
-    if own is None:
-        return resources.memory_mb(plan, "unit", unit, attempt)
-    more = (own + _SELECTED_MB + _bookkeeping_mb(plan, unit)) * 2 ** (attempt - 1)
-    return resources.memory_mb(plan, "run", unit, attempt) + int(more)
+    voxels, _, _ = _sizes(plan, unit)
+    needed = float(resources.memory_mb(plan, "unit", unit, 1))
+    if limit := decoder.scans_in_memory:
+        # Two copies of the scans, on half of the grid, and six float64 squares for their kernel.
+        held = (4 * limit * voxels + 48 * limit**2) / 2**20
+        base = resources.memory_mb(plan, "run", unit, 1) + _bookkeeping_mb(plan, unit)
+        needed = min(needed, base + _SELECTED_MB + held)
+    return int((needed + decoder.model_mb(voxels)) * 2 ** (attempt - 1))
 
 
 def runtime_min(plan: Plan, decoder: Decoder, unit: str, attempt: int) -> int:

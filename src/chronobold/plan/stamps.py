@@ -45,14 +45,20 @@ class Stamps:
 
     def of_runs(self, unit: str) -> list[str]:
         """Which runs the unit has."""
-        return self.of_files(unit, "runs", [])
+        return self._stamp(f"{unit}/runs", lambda: [run.name for run in self._plan.runs(unit)])
 
-    def of_files(self, unit: str, name: str, paths: list[str]) -> list[str]:
-        """The unit's runs, and what some of the user's files hold. Jobs' files need no stamp."""
-        if self._plan.makes_dataset:
-            paths = [path for path in paths if not path.startswith(self._plan.bids_dir)]
-        runs = [run.name for run in self._plan.runs(unit)]
-        return self._stamp(f"{unit}/{name}", lambda: [*runs, *map(self._digest, paths)])
+    def of_files(self, unit: str, name: str, paths: Any) -> list[str]:
+        """What the user's files hold, and the place of each in the lists and dicts of `paths`."""
+        return self._stamp(f"{unit}/{name}", lambda: self._contents(paths))
+
+    def _contents(self, paths: Any) -> Any:
+        if isinstance(paths, dict):
+            return {key: self._contents(each) for key, each in paths.items()}
+        if isinstance(paths, list | tuple):
+            return [self._contents(each) for each in paths]
+        if paths is None or (self._plan.makes_dataset and paths.startswith(self._plan.bids_dir)):
+            return None  # files that jobs write need no stamp
+        return self._digest(paths)
 
     def _stamp(self, key: str, content: Callable[[], Any]) -> list[str]:
         if self._nothing_to_guard:
