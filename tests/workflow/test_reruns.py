@@ -107,6 +107,26 @@ def test_edited_events_rerun_that_subject_and_no_cleaning(folder):
     assert not {"preprocess", "rois"} & set(rules(jobs))
 
 
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("*run-2*bold.json", '"StartTime": 1.0', '"StartTime": 0.5'),
+        ("*run-2*timeseries.tsv", "n/a", "0"),
+    ],
+)
+def test_an_edited_sidecar_or_confound_table_reruns_that_subject(folder, name, old, new):
+    (path,) = folder.glob(f"study/derivatives/fmriprep/sub-02/func/{name}")
+    text = path.read_text()
+    path.write_text(text.replace(old, new, 1))
+    try:
+        jobs = planned(folder, CONFIG)
+    finally:
+        path.write_text(text)
+    assert values(jobs, "unit") == {"sub-02"}
+    assert {"ingest", "preprocess", "decode"} <= set(rules(jobs))
+    assert planned(folder, CONFIG) == []
+
+
 def test_editing_a_decoders_source_reruns_that_decoder(folder, tmp_path):
     shutil.copytree(REPOSITORY / "src/chronobold", tmp_path / "chronobold")
     with open(tmp_path / "chronobold/decoders/lss.py", "a") as source:

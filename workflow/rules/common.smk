@@ -33,7 +33,7 @@ def load_plan():
 
 # Planning makes millions of lasting objects, which the collector would walk again and again,
 # and once more on exit.
-gc.set_threshold(1_000_000)
+gc.set_threshold(100_000)
 atexit.register(gc.freeze)
 
 ROOT = str(workflow.basedir)
@@ -98,7 +98,7 @@ def sources(stage):
 
     def files(w):
         by_run = dataset.paths_by_run(PLAN, stage, w.unit)
-        return STAMPS.of(stage) + STAMPS.of_files(w.unit, stage, by_run) + dataset.paths(by_run)
+        return STAMPS.of(stage) + STAMPS.of_files(w.unit, stage, by_run) + dataset.inputs(PLAN, stage, by_run)
 
     return files
 
@@ -196,9 +196,12 @@ def all_notes(w):
     ]
 
 
+def side_targets(w):
+    return [path for stage in SIDE_STAGES for path in stage.unit_targets(PLAN)]
+
+
 def participant_targets(w):
-    beside = [path for stage in SIDE_STAGES for path in stage.unit_targets(PLAN)]
-    return all_methods("predictions.csv") + beside
+    return all_methods("predictions.csv") + side_targets(w)
 
 
 def study_targets(w):

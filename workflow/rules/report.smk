@@ -3,7 +3,7 @@ rule report:
         stamp("report"),
         rules.summary.output,
         rules.tables.output,
-        participant_targets,
+        side_targets,
         study_targets,
         papers.comparison(PLAN),
         lambda w: all_methods("details"),

@@ -8,6 +8,8 @@ _READS = {
     "ingest": ("bold", "sidecars", "confounds", "events"),
     "preprocess": ("bold", "sidecars", "mask", "confounds", "confounds_sidecar", "reference"),
 }
+# The stamps hold the whole content of the other files, and the images' headers.
+_INPUTS = {"ingest": ("events",), "preprocess": ("bold", "mask", "reference")}
 
 
 def paths_by_run(plan: Plan, stage: str, unit: str) -> dict[str, dict[str, Any]]:
@@ -21,8 +23,9 @@ def paths_by_run(plan: Plan, stage: str, unit: str) -> dict[str, dict[str, Any]]
     return paths
 
 
-def paths(by_run: dict[str, dict[str, Any]]) -> list[str]:
-    """Each of the paths once."""
-    entries = (each for run in by_run.values() for each in run.values())
+def inputs(plan: Plan, stage: str, by_run: dict[str, dict[str, Any]]) -> list[str]:
+    """Those that Snakemake must know of, each once. Every one costs time in planning."""
+    kinds = _READS[stage] if plan.makes_dataset else _INPUTS[stage]
+    entries = (run[kind] for run in by_run.values() for kind in kinds)
     flat = (path for each in entries for path in (each if isinstance(each, tuple) else [each]))
     return list(dict.fromkeys(filter(None, flat)))

@@ -17,17 +17,19 @@ from typing import Any
 from chronobold.plan.settings import settings
 from chronobold.plan.study_plan import Plan, digest
 
-# The end of a gzipped file holds a checksum of all of it.
-_TAIL_BYTES = 2**12
+# An image starts with its header. If it is gzipped, it ends with a checksum of all of it.
+_END_BYTES = 2**12
 _WHOLE_BYTES = 2**20
 
 
 def file_digest(path: str) -> str:
-    """Of a small file's content, or of a large one's size and end."""
+    """Of a file's content, or of a large image's size, start and end."""
     with open(path, "rb") as stream:
         size = os.fstat(stream.fileno()).st_size
-        stream.seek(0 if size <= _WHOLE_BYTES else size - _TAIL_BYTES)
-        return f"{size}-{hashlib.sha256(stream.read()).hexdigest()}"
+        start = stream.read(_END_BYTES)
+        if size > _WHOLE_BYTES and path.endswith((".nii", ".nii.gz")):
+            stream.seek(size - _END_BYTES)
+        return f"{size}-{hashlib.sha256(start + stream.read()).hexdigest()}"
 
 
 class Stamps:
