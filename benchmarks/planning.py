@@ -24,11 +24,13 @@ def main(quick: bool) -> None:
         folder = Path(scratch)
         write_study(whole_brain(quick), 0, folder / "study")
         link_subjects(folder / "study", 3 if quick else 500)
-        seconds, printed = timed(command_for(folder, {}, "--dry-run"), folder)
-        count = re.findall(r"^total +(\d+)", printed, re.M)[0]
         (folder / "bare.smk").write_text(BARE)
         (folder / "nothing.py").touch()
         bare = [sys.executable, "-m", "snakemake", "--dry-run", "--snakefile", "bare.smk"]
-        bare_s = timed([*bare, "--config", f"count={count}"], folder)[0]
-    header = ["Jobs", "Seconds", "Snakemake alone", "Ratio"]
-    print_table(header, [(count, seconds, bare_s, seconds / bare_s)])
+        rows = []
+        for _ in range(1 if quick else 3):
+            seconds, printed = timed(command_for(folder, {}, "--dry-run"), folder)
+            count = re.findall(r"^total +(\d+)", printed, re.M)[0]
+            bare_s = timed([*bare, "--config", f"count={count}"], folder)[0]
+            rows.append((count, seconds, bare_s, seconds / bare_s))
+    print_table(["Jobs", "Seconds", "Snakemake alone", "Ratio"], rows)
