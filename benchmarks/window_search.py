@@ -137,7 +137,7 @@ def noise(quick):
 def haxby():
     """The real workflow, from the images up to the table that is named."""
     selector = {"method": "forest", "n_voxels": 50}
-    config = {"derivatives_dir": None} | haxby_config({"window_search": {}})
+    config = haxby_config({"window_search": {}})
     more = {
         "single_scan": {},
         "average, top 50": {"type": "average", "features": selector},

@@ -61,11 +61,8 @@ def load_study(files: Any, keys: Sequence[dict[str, str]]) -> Study:
     runs, labels = [], []
     sidecars, filters = (run_files(files.cleaned, keys, suffix) for suffix in (SIDECAR, FILTER))
     for index, series in enumerate(load_series(files.cleaned, keys, mask)):
-        key, sidecar, scans = (
-            run_keys[index],
-            read_json(sidecars[index]),
-            np.arange(series.shape[0]),
-        )
+        key, sidecar = run_keys[index], read_json(sidecars[index])
+        scans = np.arange(series.shape[0])
         kept = ~np.isin(scans, sidecar["CensoredScans"])
         decoded = rows.get((key.name, "decoded"), [])
         labels.append(np.array([row["label"] for row in decoded], str))

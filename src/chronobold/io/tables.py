@@ -79,10 +79,7 @@ class Table:
         """A column as finite numbers, with NaN for `n/a`."""
         cells = self.texts(name)
         try:
-            plain = (
-                ["nan" if cell == "n/a" else cell for cell in cells] if "n/a" in cells else cells
-            )
-            values = list(map(float, plain))
+            values = [math.nan if cell == "n/a" else float(cell) for cell in cells]
             # float() also takes "1_0" and "inf".
             if "_" not in "".join(cells) and not any(map(math.isinf, values)):
                 return values

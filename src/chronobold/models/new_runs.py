@@ -54,7 +54,7 @@ def predict_run(model: Model, files: RunFiles, events: Sequence[Event]) -> list[
     censored = censor(timing.n_scans, files.confounds, model.training.preprocess)
     covered = [coverage(trial, timing, censored) for trial in trials]
     usable = np.array([share >= MIN_COVERAGE for share, _ in covered])
-    run = _clean(model, files, events, timing).restrict(usable)
+    run = _clean(model, files, events).restrict(usable)
     where = {"subject": files.subject, "session": files.session, "run": files.run}
     where |= {"roi": model.training.roi, "method": model.training.method}
     rows: list[Row] = [
@@ -118,14 +118,14 @@ def _warn_of_differences(
         )
 
 
-def _clean(model: Model, files: RunFiles, events: Sequence[Event], timing: Timing) -> Run:
+def _clean(model: Model, files: RunFiles, events: Sequence[Event]) -> Run:
     """The run in the model's voxels, through the workflow's own cleaning."""
     mask = model.brain_mask or files.mask
     inputs = cleaning.RunFiles(
         files.bold, files.sidecars, mask, files.confounds, files.confounds_sidecar
     )
     cleaned = cleaning.clean_run(inputs, model.training.preprocess, events)
-    present = cleaned.mask[model.voxels]
+    timing, present = cleaned.timing, cleaned.mask[model.voxels]
     _check_voxels(files.bold, int((~present).sum()), len(present))
     series = np.zeros((timing.n_scans, len(present)), np.float32)
     series[:, present] = cleaned.series[:, model.voxels[cleaned.mask]]
