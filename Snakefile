@@ -1,20 +1,24 @@
 """chronobold: decode each trial of a task-fMRI study with several methods, and compare them."""
 
+import time
+
 from snakemake.utils import min_version
 
 min_version("9.27")
 
+ROOT = str(workflow.current_basedir)
+# Another Snakefile may load this one, as a module or by `include:`.
+IS_MAIN = len(workflow.included_stack) == 1
+STARTED = time.time()
+
 
 include: "workflow/rules/study.smk"
-include: f"workflow/rules/{'analyses' if PLAN.analyses else 'analysis'}.smk"
-include: "workflow/rules/stamps.smk"
 
 
 rule all:
-    default_target: True
     localrule: True
     input:
-        papers.final_targets(PLAN),
+        lambda w: papers.final_targets(PLAN),
 
 
 # Everything that lies under sub-<label>/, and none of the study's tables.
@@ -24,15 +28,18 @@ rule participant:
         lambda w: [path for plan in PLAN.each_analysis for path in stage.files(plan, "unit_targets")],
 
 
-onstart:
-    begin()
+include: f"workflow/rules/{'analyses' if PLAN.analyses else 'analysis'}.smk"
+include: "workflow/rules/stamps.smk"
 
 
-onerror:
-    end()
+if IS_MAIN:
 
+    onerror:
+        cancel_scheduler_timers()
+        end()
 
-onsuccess:
-    end()
-    warn_of_leftovers()
-    logger.info(f"The results are in {os.path.abspath(OUT.root)}")
+    onsuccess:
+        cancel_scheduler_timers()
+        end()
+        warn_of_leftovers()
+        logger.info(f"The results are in {os.path.abspath(OUT.root)}")

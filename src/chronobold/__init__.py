@@ -35,13 +35,14 @@ if TYPE_CHECKING:
     from chronobold.methods.time_domain import TimeDomain
     from chronobold.methods.windows.single_scan import SingleScan
     from chronobold.methods.windows.window_search import WindowSearch
+    from chronobold.workflow.hosting import snakefile
     from chronobold.workflow.notebook import load_runs
 
 __all__ = [
     "CNN", "DBN", "DMLHMM", "LSA", "LSS", "MCKR", "Average", "DataWarning", "Decoder",
     "Evaluation", "Events", "InputError", "Joint", "Run", "Scanwise", "SingleScan", "Space",
     "Spatiotemporal", "TimeDomain", "WindowSearch", "cross_validate", "crossnobis",
-    "load_model", "load_runs", "save_model", "searchlight", "timecourse",
+    "load_model", "load_runs", "save_model", "searchlight", "snakefile", "timecourse",
 ]  # fmt: skip
 
 # The decoders' homes are in their registry.
@@ -54,6 +55,7 @@ _HOMES = {
     "chronobold.evaluation.over_time": ("timecourse",),
     "chronobold.evaluation.searchlight.maps": ("searchlight",),
     "chronobold.io.models": ("load_model", "save_model"),
+    "chronobold.workflow.hosting": ("snakefile",),
     "chronobold.workflow.notebook": ("load_runs",),
 }
 

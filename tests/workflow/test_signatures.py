@@ -13,10 +13,11 @@ import pytest
 from workflows import REPOSITORY
 
 from chronobold.stages import dataset
-from chronobold.workflow import stamps as contents
+from chronobold.workflow import contents
+from chronobold.workflow.contents import Contents, file_digest
 from chronobold.workflow.loading import check_config
 from chronobold.workflow.plan import Plan
-from chronobold.workflow.stamps import Contents, Stamps, file_digest
+from chronobold.workflow.stamps import Stamps
 
 SCRIPT = REPOSITORY / "workflow/scripts/rois.py"
 
@@ -84,8 +85,9 @@ def test_a_stamp_that_only_a_dry_run_made_is_new_when_it_is_needed(plan):
     path = stamp(Stamps(plan), plan, cost=1)
     os.utime(path, (0, 0))
     stamps = Stamps(plan)
-    assert stamp(stamps, plan, cost=1).stat().st_mtime > 0
     stamps.enforce()
+    path = stamp(stamps, plan, cost=1)
+    assert path.stat().st_mtime > 0
     os.utime(path, (0, 0))
     assert stamp(Stamps(plan), plan, cost=1).stat().st_mtime == 0
 
@@ -94,8 +96,8 @@ def test_a_file_that_changes_while_jobs_run_revokes_its_readers_stamps(plan, tmp
     events = tmp_path / "events.tsv"
     events.write_text("a")
     stamps = Stamps(plan)
-    path = stamp(stamps, plan, given=[str(events)])
     stamps.enforce()
+    path = stamp(stamps, plan, given=[str(events)])
     assert (stamps.revoke_outdated(), path.exists()) == ([], True)
     events.write_text("bb")
     assert (stamps.revoke_outdated(), path.exists()) == ([str(events)], False)

@@ -8,7 +8,7 @@ include: "ingest.smk"
 include: "preprocess.smk"
 
 
-CLEANING_RULES = [each.name for each in workflow.rules]
+CLEANING_RULES = list(own_rules())
 
 
 include: "localiser.smk"
@@ -16,7 +16,7 @@ include: "rois.smk"
 include: "kernel.smk"
 
 
-COMMON_RULES = [each.name for each in workflow.rules]
+COMMON_RULES = list(own_rules())
 
 
 def declare(plan):
@@ -42,10 +42,10 @@ def table_rules():
     """By rule, the tables at the top of an analysis's folder, with each analysis's path."""
     found = {}
     for name, each in ANALYSES.items():
-        for declared in workflow.rules:
+        for rule_name, declared in own_rules().items():
             for path in map(str, declared.output):
                 if os.path.dirname(path) == each.OUT.root and path.endswith((".csv", ".json")):
-                    tables = found.setdefault(declared.name.partition("__")[0], {})
+                    tables = found.setdefault(rule_name.partition("__")[0], {})
                     tables.setdefault(os.path.basename(path), {})[name] = path
     return found
 

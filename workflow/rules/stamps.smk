@@ -4,6 +4,8 @@ from pathlib import Path
 
 from snakemake.io import apply_wildcards, is_callable
 
+from chronobold.workflow.stamps import manifest_file
+
 
 def evaluated(rule, item, wildcards):
     """An input or a param, as it was declared, with its functions called."""
@@ -21,6 +23,7 @@ def stamp_of(rule):
         made = [path for path in values.get("given", ()) if PLAN.makes(path)]
         if not NEEDS_STAMPS:
             return made
+        begin()
         read = [(name, evaluated(rule, item, wildcards)) for name, item in inputs]
         output = apply_wildcards(str(rule.output[0]), wildcards)
         return [STAMPS.of_job(output, script, read, values), *made]
@@ -31,6 +34,10 @@ def stamp_of(rule):
 # A cluster job has been decided on, and a dry run must not create the output folder.
 NEEDS_STAMPS = workflow.is_main_process and (os.path.isdir(OUT.root) or not workflow.output_settings.dryrun)
 
-for declared in workflow.rules:
-    if declared.script:
+for declared in own_rules().values():
+    if declared.script and "manifest" not in declared.params.keys():  # `use rule` reads this file again
+        if not str(declared.output[0]).startswith(OUT.root):
+            remedy = "Leave out the module's `prefix`, and set `output_dir` in its config."
+            sys.exit(f"\n{InputError(workflow.main_snakefile, 'It moves the paths of our results.', remedy)}\n")
         declared.set_input(stamp_of(declared))
+        declared.set_params(manifest=manifest_file(OUT.root, str(declared.output[0])), output_dir=OUT.root)

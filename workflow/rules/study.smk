@@ -1,68 +1,102 @@
 # What is done once for a run of the workflow: the plan, the locks and the stamps.
 import atexit
+import functools
 import gc
 import os
 import sys
 
 from chronobold.workflow.warm import cancel_scheduler_timers, start_jobs_warm
 
-# First, so that the jobs' Python starts while the study is being planned.
-if workflow.is_main_process and not workflow.output_settings.dryrun:
+# A user's Snakefile that loads ours keeps its own hooks, and its own way of starting jobs.
+if IS_MAIN and workflow.is_main_process and not workflow.output_settings.dryrun:
+    # First, so that the jobs' Python starts while the study is being planned.
     start_jobs_warm()
 
 from chronobold.core.errors import InputError
-from chronobold.workflow.folder import leftover_tables, lock_units
+from chronobold.workflow.folder import leftover_tables, lock_units, study_warnings
+from chronobold.workflow.hosting import handed_config
+from chronobold.workflow.loading import check_config, load_config
 from chronobold.workflow.plan import Plan
 from chronobold.workflow.stamps import Stamps
 
 
-def load_plan():
+def checked_config():
     """Read the config files again, ourselves: Snakemake's reader turns `010` into 8.
 
     config/config.yaml is no `configfile:`, because its methods would merge into a user's study.
     """
     files = [str(path) for path in workflow.config_settings.configfiles]
     overrides = dict(workflow.config_settings.config or {})
+    if config and not IS_MAIN:
+        read = [str(path) for path in workflow.configfiles] + files
+        return check_config(handed_config(config, read), f"the config of {workflow.main_snakefile}")
     if not files and "bids_dir" not in overrides:
+        if not IS_MAIN:
+            remedy = "Give its `module` a `config:`, or run with `--configfile`."
+            raise InputError(workflow.main_snakefile, "It gives chronobold no settings.", remedy)
         local = os.path.join("config", "config.yaml")
         files = [local if os.path.exists(local) else os.path.join(ROOT, local)]
+    return load_config(files, overrides)
+
+
+def or_exit(function):
+    """Call it, and end without a traceback on a user's mistake."""
     try:
-        return Plan.from_files(files, overrides, is_cluster_job=not workflow.is_main_process)
+        return function()
     except InputError as error:
         sys.exit(f"\n{error}\n")
 
 
-# Planning makes millions of lasting objects, which the collector would walk again and again,
-# and once more on exit.
-gc.set_threshold(100_000)
-atexit.register(gc.freeze)
+if IS_MAIN:
+    # Planning makes millions of lasting objects, which the collector would walk again and again,
+    # and once more on exit.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
-ROOT = str(workflow.basedir)
-PLAN = load_plan()
-STAMPS = Stamps(PLAN)
+PLAN = or_exit(lambda: Plan(checked_config(), is_cluster_job=not workflow.is_main_process))
+STAMPS = Stamps(PLAN, logger.info)
 ENVIRONMENT = os.path.join(ROOT, "envs", "chronobold.yaml")
+WARNED = set()
 
 
-def begin():
-    try:
-        lock_units(OUT, [unit for plan in PLAN.each_analysis for unit in plan.units])
-    except InputError as error:
-        sys.exit(f"\n{error}\n")
-    PLAN.save()
-    STAMPS.enforce()
-    logger.info(PLAN.found())
-    for message in dict.fromkeys(m for plan in PLAN.each_analysis for m in plan.inventory.warnings):
+def warn(message):
+    if message not in WARNED:
+        WARNED.add(message)
         logger.warning(f"Warning: {message}")
 
 
+@functools.cache
+def begin():
+    """When Snakemake first asks for one of our jobs. A module cannot have an `onstart`."""
+    if workflow.executor_plugin is None or workflow.dryrun:
+        return
+    or_exit(lambda: lock_units(OUT, [unit for plan in PLAN.each_analysis for unit in plan.units]))
+    PLAN.save()
+    STAMPS.enforce()
+    logger.info(PLAN.found())
+    for plan in PLAN.each_analysis:
+        for message in plan.inventory.warnings:
+            warn(message)
+    if not IS_MAIN:
+        atexit.register(end)
+
+
 def end():
-    cancel_scheduler_timers()
     for path in STAMPS.revoke_outdated():
-        logger.warning(f"Warning: {path} changed while the jobs ran. Run the same command again.")
+        warn(f"{path} changed while the jobs ran. Run the same command again.")
+    for message in study_warnings(OUT, since=STARTED):
+        warn(message)
 
 
 def warn_of_leftovers():
-    declared = [str(path) for each in workflow.rules for path in each.output]
+    declared = [str(path) for each in own_rules().values() for path in each.output]
     wanted = [*rules.summary.output, *wanted_tables(), OUT.top("analysis_differences.csv")]
     if names := leftover_tables(OUT, declared, wanted):
-        logger.warning(f"Warning: These are from earlier settings and were not updated: {', '.join(names)}.")
+        warn(f"These are from earlier settings and were not updated: {', '.join(names)}.")
+
+
+def own_rules():
+    """By the names that they have here, which a user's Snakefile may change."""
+    declared = {name: proxy.rule for name, proxy in rules._rules.items()}
+    folder = os.path.join(ROOT, "workflow", "rules")
+    return {name: each for name, each in declared.items() if str(each.basedir) == folder}

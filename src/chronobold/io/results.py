@@ -11,6 +11,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
+from chronobold.core.errors import InputError
 from chronobold.io.files import PathLike, atomic
 
 _NEEDS_ESCAPE = re.compile(r"'|[\t\r\n]|\s*[=+\-@]")
@@ -66,13 +67,25 @@ def read_csv(path: PathLike) -> list[dict[str, str]]:
     """Read a result table with every cell as text, so that labels such as `01` and `NA` survive."""
     with open(path, encoding="utf-8", newline="") as stream:
         reader = csv.reader(stream)
-        names = [unescape(name) for name in next(reader, [])]
-        return [dict(zip(names, map(unescape, row), strict=True)) for row in reader]
+        try:
+            names = [unescape(name) for name in next(reader)]
+            return [dict(zip(names, map(unescape, row), strict=True)) for row in reader]
+        except (StopIteration, ValueError):
+            raise _damaged(path) from None
 
 
 def read_columns(path: PathLike) -> list[str]:
     with open(path, encoding="utf-8", newline="") as stream:
-        return [unescape(name) for name in next(csv.reader(stream), [])]
+        header = next(csv.reader(stream), None)
+    if header is None:
+        raise _damaged(path)
+    return [unescape(name) for name in header]
+
+
+def _damaged(path: PathLike) -> InputError:
+    """Even a table without rows has a line, so an empty file must not pass for one."""
+    remedy = "Delete it, and run the same command again."
+    return InputError(path, "This result is empty or cut off.", remedy)
 
 
 def join_csv(paths: Sequence[PathLike], joined: PathLike) -> None:

@@ -8,9 +8,11 @@ import time
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 from chronobold.core.errors import DataWarning, InputError
+from chronobold.io.manifests import write_manifest
 from chronobold.io.results import read_csv, write_csv
 
 logger = logging.getLogger("chronobold")
@@ -27,10 +29,13 @@ def job(snakemake: Any) -> Iterator[None]:
     )
     logger.setLevel(logging.INFO)
     started = time.monotonic()
+    manifest = snakemake.params.manifest
     try:
         try:
+            Path(manifest).unlink(missing_ok=True)
             with noting(snakemake.output.get("notes")):
                 yield
+            write_manifest(manifest, snakemake.params.output_dir, snakemake.output)
         except OSError as error:
             if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS):
                 raise

@@ -19,7 +19,7 @@ from chronobold.io.results import read_csv
 
 _PROGRESS = re.compile(r"(\d+) of (\d+) steps \(")
 _TOTAL = re.compile(r"total\s+(\d+)$")
-_SHOWN = ("Found ", "Warning: ", "Nothing to be done", "Progress: ")
+_SHOWN = ("Found ", "Warning: ", "Nothing to be done", "Progress: ", "Rerun: ")
 _PLAIN_EVERY_S = 10.0
 _MOST_ROWS, _MOST_WARNINGS, _LAST_LINES = 20, 10, 12
 #: Each kind of target's score, as its column and its name.

@@ -3,11 +3,15 @@
 A module counts by what it holds and not by where it lies, so moving one changes no digest.
 """
 
+import ast
 import hashlib
 import re
+import sysconfig
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
-from importlib.util import find_spec
+from importlib.machinery import ModuleSpec
+from importlib.util import find_spec, resolve_name
 from pathlib import Path
 
 import chronobold
@@ -100,3 +104,55 @@ def class_fingerprint(reference: str) -> str:
     if path is None:
         raise ModuleNotFoundError(module)
     return f"{fingerprint(path)}:{name}"
+
+
+@cache
+def estimator_sources(name: str) -> list[str]:
+    """The files behind a user's class, such as `mine.Mine`: its module and what that imports.
+
+    Of installed packages only the class's own is followed, unless that is scikit-learn.
+    """
+    package = name.partition(".")[0]
+    if package == "sklearn":
+        return []
+    installed = [sysconfig.get_path(each) for each in ("stdlib", "purelib", "platlib")]
+    files: dict[str, str] = {}
+    waiting, seen = [name.rpartition(".")[0]], set()
+    while waiting:
+        module = waiting.pop()
+        top = module.partition(".")[0]
+        if module in seen or top == "chronobold":
+            continue
+        seen.add(module)
+        home = _spec(top)
+        places = [home.origin or "", *(home.submodule_search_locations or ())] if home else []
+        is_library = any(place.startswith(tuple(installed)) for place in places)
+        if (is_library and top != package) or not (spec := _spec(module)):
+            continue
+        waiting.append(module.rpartition(".")[0] or module)
+        if spec.origin and Path(spec.origin).is_file():
+            files[module] = spec.origin
+            waiting += _imported(spec)
+    return [files[module] for module in sorted(files)]
+
+
+def _spec(module: str) -> ModuleSpec | None:
+    try:
+        return find_spec(module)
+    except (ImportError, AttributeError, ValueError):
+        return None
+
+
+def _imported(spec: ModuleSpec) -> list[str]:
+    """What a module's import statements may name as modules, those inside functions too."""
+    if not str(spec.origin).endswith(".py"):
+        return []
+    names = []
+    with suppress(SyntaxError, ImportError):
+        for node in ast.walk(ast.parse(Path(str(spec.origin)).read_bytes())):
+            if isinstance(node, ast.Import):
+                names += [alias.name for alias in node.names]
+            elif isinstance(node, ast.ImportFrom):
+                origin = resolve_name("." * node.level + (node.module or ""), spec.parent)
+                names += [origin, *(f"{origin}.{alias.name}" for alias in node.names)]
+    return names

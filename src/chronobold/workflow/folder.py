@@ -12,6 +12,7 @@ from collections.abc import Iterable
 
 from chronobold.core.errors import InputError
 from chronobold.io.layout import OutputLayout
+from chronobold.io.results import read_csv
 
 
 def lock_units(layout: OutputLayout, units: Iterable[str]) -> None:
@@ -46,3 +47,11 @@ def leftover_tables(
         and os.path.exists(summary)
         and os.path.getmtime(path) < os.path.getmtime(summary)
     )
+
+
+def study_warnings(layout: OutputLayout, since: float) -> list[str]:
+    """The messages of warnings.csv, each once, if it was written `since` that time."""
+    path = layout.top("warnings.csv")
+    if not os.path.exists(path) or os.path.getmtime(path) < since:
+        return []
+    return list(dict.fromkeys(row["message"] for row in read_csv(path)))

@@ -19,7 +19,7 @@ from chronobold.datasets.bids.tree import matching_labels
 from chronobold.io.files import PathLike, write_text
 from chronobold.io.layout import GROUP, slug
 from chronobold.stages.inputs import load_study
-from chronobold.workflow.commands.run import workflow_folder
+from chronobold.workflow.hosting import snakefile
 from chronobold.workflow.loading import check_config, read_configs
 from chronobold.workflow.plan import Plan
 
@@ -94,7 +94,7 @@ def _make(settings: dict[str, Any], targets: list[str], root: str) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         write_text(path := os.path.join(scratch, "config.json"), json.dumps(settings))
         command = [sys.executable, "-m", "snakemake", "--cores", "all", "--configfile", path]
-        command += ["--snakefile", str(workflow_folder() / "Snakefile"), "--nolock", "--", *targets]
+        command += ["--snakefile", snakefile(), "--nolock", "--", *targets]
         done = subprocess.run(command, capture_output=True, text=True, check=False)
     if done.returncode:
         lines = done.stderr.splitlines()

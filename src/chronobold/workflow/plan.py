@@ -3,7 +3,7 @@
 import itertools
 import math
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
@@ -29,7 +29,7 @@ from chronobold.workflow.inventory import (
     foresee_simulation,
     survey_dataset,
 )
-from chronobold.workflow.loading import full_settings, load_config
+from chronobold.workflow.loading import full_settings
 from chronobold.workflow.localisers import plan_localisers
 
 _MAX_PARTS = 50
@@ -126,12 +126,6 @@ class Plan:
     @property
     def each_analysis(self) -> list["Plan"]:
         return list(self.analyses.values()) or [self]
-
-    @classmethod
-    def from_files(
-        cls, paths: Sequence[str], overrides: Mapping[str, Any], is_cluster_job: bool = False
-    ) -> "Plan":
-        return cls(load_config(paths, overrides), is_cluster_job)
 
     def found(self) -> str:
         """What will be decoded, in a sentence."""

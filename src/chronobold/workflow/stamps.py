@@ -3,161 +3,110 @@
 A job's signature digests its code, its params, which results it reads, and what the user's files
 hold. Snakemake's own records of such things lie in the working directory under one spelling of each
 path, so they can be missing or, worse, out of date. Instead each job gets a stamp as an input,
-named by the signature, and Snakemake only compares dates. No rule can make the stamps, since
+which holds the signature, and Snakemake only compares dates. No rule can make the stamps, since
 Snakemake does not make a missing input of a job whose outputs exist.
 
-A stamp is pending until a run starts with it, and a pending stamp is always new. Otherwise one that
-a dry run left behind would be older than the results that other settings gave afterwards.
+A new stamp is named after what changed, because Snakemake gives that name as the job's reason.
+A dry run leaves the stamp in force alone, and writes a pending one beside it.
 """
 
-import hashlib
 import json
-import math
 import os
-import time
+import re
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Any
 
-from chronobold.io.files import write_text
+from chronobold.io.files import read_json, write_json
+from chronobold.io.layout import digest
+from chronobold.io.manifests import damaged_files
 from chronobold.methods.registry import METHODS
 from chronobold.stages.stage import stages
-from chronobold.workflow.fingerprint import class_fingerprint, fingerprint
+from chronobold.workflow.changes import (
+    FlatConfig,
+    changed_files,
+    changed_settings,
+    damage,
+    flattened,
+)
+from chronobold.workflow.contents import Contents
+from chronobold.workflow.fingerprint import class_fingerprint, estimator_sources, fingerprint
 from chronobold.workflow.plan import Plan
 
-_SMALL_BYTES = 2**20
-_END_BYTES = 2**12
-# On a file system with a coarse clock, a file this young can change again and keep its dates.
-_SETTLED_S = 2.0
+_IN_FORCE, _PENDING = ".stamp", ".pending"
+_MANIFEST = "manifest.json"
+_MOST_REASONS = 12
+_LONGEST_NAME = 100
+#: The manual lets users delete a subject's cleaned series, which are most of the folder's size.
+_DISPOSABLE = re.compile(r"sub-[^/]+/preprocess")
 
 
-def file_digest(path: str) -> str:
-    """Of all of a file. A large gzipped image is not read through: it ends with a checksum."""
-    with open(path, "rb") as stream:
-        size = os.fstat(stream.fileno()).st_size
-        if size > _SMALL_BYTES and path.endswith(".nii.gz"):
-            start = stream.read(_END_BYTES)
-            stream.seek(size - _END_BYTES)
-            end = stream.read()
-            if _is_one_member(path, int.from_bytes(end[-4:], "little")):
-                return f"{size}-{hashlib.sha256(start + end).hexdigest()}"
-            stream.seek(0)
-        return hashlib.file_digest(stream, "sha256").hexdigest()
+@dataclass(frozen=True)
+class Signature:
+    """Digests of a job's code, of its params with its inputs, and of the user's files by name.
+
+    `config` names the whole config, which serves only to say what changed.
+    """
+
+    code: str
+    settings: str
+    files: dict[str, str]
+    config: str = field(compare=False)
 
 
-def _is_one_member(path: str, n_checked: int) -> bool:
-    """Whether gzip's last checksum, of `n_checked` bytes, covers the image. bgzip's does not."""
-    import nibabel
-
-    try:
-        voxels: Any = nibabel.Nifti1Image.from_filename(path).dataobj
-        n_bytes = voxels.offset + math.prod(map(int, voxels.shape)) * voxels.dtype.itemsize
-    except Exception:  # the job that reads the file says what is wrong with it
-        return False
-    return bool(n_bytes % 2**32 == n_checked)
+def job_folder(root: str, output: str) -> str:
+    """Of the job whose first result is `output`, since a change of method can change its rule."""
+    # The suffix keeps the folder out of a user's search for *.csv.
+    return f"{root}/.chronobold/jobs/{output.removeprefix(root + '/')}.job"
 
 
-def _state(path: str) -> tuple[int, ...] | None:
-    """No program can set the last of these, the time of the latest change."""
-    try:
-        status = os.stat(path)
-    except OSError:
-        return None
-    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-
-
-class Contents:
-    """Reads each file once. `folder` keeps large files' digests for as long as they lie still."""
-
-    def __init__(self, folder: str) -> None:
-        self._folder = folder
-        self._seen: dict[str, tuple[tuple[int, ...] | None, str]] = {}
-
-    def digest(self, path: str) -> str:
-        if path not in self._seen:
-            state = _state(path)
-            try:
-                self._seen[path] = state, self._digest(path, state) if state else "absent"
-            except OSError:
-                self._seen[path] = state, "unreadable"
-        return self._seen[path][1]
-
-    def _digest(self, path: str, state: tuple[int, ...]) -> str:
-        if state[1] <= _SMALL_BYTES:
-            return file_digest(path)
-        name = hashlib.sha256(os.fsencode(os.path.realpath(path))).hexdigest()[:24]
-        record = Path(self._folder, name)
-        with suppress(OSError):
-            known, _, digest = record.read_text(encoding="utf-8").partition("\n")
-            if known == str(state) and digest:
-                return digest
-        is_settled = time.time() - state[-1] / 1e9 > _SETTLED_S
-        digest = file_digest(path)
-        if is_settled:
-            write_text(record, f"{state}\n{digest}")
-        return digest
-
-    def written_since(self) -> set[str]:
-        """The files that were written to, replaced or removed after their digest was taken."""
-        return {
-            path
-            for path, (state, _) in self._seen.items()
-            if (_state(path) or ())[:3] != (state or ())[:3]
-        }
-
-
-_IN_FORCE = "in force"
+def manifest_file(root: str, output: str) -> str:
+    return f"{job_folder(root, output)}/{_MANIFEST}"
 
 
 class Stamps:
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
-        self._root = plan.layout.top("")
+    """`say` gets each reason for which finished jobs run again, once."""
+
+    def __init__(self, plan: Plan, say: Callable[[str], None] = print) -> None:
+        self._plan, self._say = plan, say
+        self._root = plan.layout.root
         self._contents = Contents(plan.layout.top(".chronobold/digests"))
         sections = (each for stage in stages() for each in stage.sections.values())
         self._code = {*METHODS.values(), *sections}
+        self._stamps: dict[tuple[str, str, str], str] = {}
         self._given: dict[str, Sequence[str]] = {}  # by stamp
-        self._pending: set[str] = set()
-
-    def of_job(self, output: str, script: Path, inputs: Any, params: Mapping[str, Any]) -> str:
-        """The stamp of the job that writes `output`. `params["given"]` lists the user's files."""
-        given = [path for path in params.get("given", ()) if not self._plan.makes(path)]
-        # A file's name may name a region or tell a space. Its folder is only a way to reach it.
-        known = {path: [os.path.basename(path), self._contents.digest(path)] for path in given}
-        content = [fingerprint(script), self._portable([inputs, params], known)]
-        signature = hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
-        # By output and not by rule, since a change of method can hand a file to another rule.
-        folder = output.removeprefix(self._root)
-        # The suffix keeps the folder out of a user's search for *.csv.
-        stamp = self._plan.layout.top(f".chronobold/jobs/{folder}.job/{signature}")
-        if stamp not in self._given:
-            self._given[stamp] = given
-            if not _is_in_force(stamp):
-                _write(stamp, "pending")
-                self._pending.add(stamp)
-        return stamp
-
-    def _portable(self, value: Any, known: Mapping[str, Any]) -> Any:
-        """With no trace of where the files, the results and the modules lie."""
-        if isinstance(value, str):
-            if value in self._code:
-                return class_fingerprint(value)
-            return known.get(value) or value.removeprefix(self._root)
-        if isinstance(value, dict):
-            return {key: self._portable(each, known) for key, each in value.items()}
-        if isinstance(value, list | tuple):
-            return [self._portable(each, known) for each in value]
-        return value
+        self._changes: dict[str, list[str]] = {}  # by the digest of an earlier config
+        self._reasons: set[str] = set()
+        self._is_running = False
 
     def enforce(self) -> None:
-        """Before any job runs, so that going back to earlier settings also counts as a change."""
-        for stamp in map(Path, self._pending):
-            for other in stamp.parent.iterdir():
-                if other != stamp and other.is_file():
-                    other.unlink(missing_ok=True)
-            _write(str(stamp), _IN_FORCE)
+        """From now on a new stamp replaces the old, so that going back also counts as a change."""
+        self._is_running = True
+        write_json(self._config_file(self._config_digest), self._config)
+
+    def of_job(
+        self, output: str, script: Path, inputs: object, params: Mapping[str, object]
+    ) -> str:
+        """The stamp of the job that writes `output`. `params["given"]` lists the user's files."""
+        listed = params.get("given", ())
+        assert isinstance(listed, Sequence)
+        given = [path for path in listed if not self._plan.makes(path)]
+        given += [path for name in _estimators(params) for path in estimator_sources(name)]
+        # A file's name may name a region or tell a space. Its folder is only a way to reach it.
+        names = {path: os.path.basename(path) for path in given}
+        files: dict[str, str] = {}
+        for path, name in names.items():
+            files[name] = files.get(name, "") + self._contents.digest(path)
+        settings = digest(json.dumps(self._portable([inputs, params], names)))
+        signature = Signature(fingerprint(script), settings, files, self._config_digest)
+        key = output, signature.code, settings
+        if key not in self._stamps:
+            self._stamps[key] = self._stamp(output, signature)
+            self._given[self._stamps[key]] = given
+        return self._stamps[key]
 
     def revoke_outdated(self) -> list[str]:
         """After the last job: the files that changed meanwhile. Their readers will run again."""
@@ -167,15 +116,117 @@ class Stamps:
                 Path(stamp).unlink(missing_ok=True)
         return sorted(changed)
 
+    def _portable(self, value: object, names: Mapping[str, str]) -> object:
+        """With no trace of where the files, the results and the modules lie."""
+        if isinstance(value, str):
+            if value in self._code:
+                return class_fingerprint(value)
+            return names.get(value) or value.removeprefix(self._root + "/")
+        if isinstance(value, dict):
+            return {key: self._portable(each, names) for key, each in value.items()}
+        if isinstance(value, list | tuple):
+            return [self._portable(each, names) for each in value]
+        return value
 
-def _is_in_force(stamp: str) -> bool:
-    with suppress(FileNotFoundError), open(stamp, encoding="utf-8") as stream:
-        return stream.read().startswith(_IN_FORCE)
-    return False
+    def _stamp(self, output: str, signature: Signature) -> str:
+        folder = job_folder(self._root, output)
+        stamp, before = _in_force(folder)
+        if before is None:
+            reasons = []
+        elif before != signature:
+            reasons = self._differences(before, signature)
+        elif not (reasons := self._damage(output)):
+            return stamp
+        self._tell(reasons)
+        words = reasons[0].replace("->", "to") if reasons else "first run"
+        name = re.sub(r"[^A-Za-z0-9.-]+", "_", words)[:_LONGEST_NAME].strip("._")
+        os.makedirs(folder, exist_ok=True)
+        if self._is_running:
+            for other in os.scandir(folder):
+                if other.is_file():
+                    Path(other.path).unlink(missing_ok=True)
+        stamp = f"{folder}/{name}{_IN_FORCE if self._is_running else _PENDING}"
+        # Never the same text twice: Snakemake can overlook a new file whose checksum it knows.
+        Path(stamp).write_text(f"{json.dumps(vars(signature))}\n{uuid.uuid4()}\n", "utf-8")
+        return stamp
+
+    def _damage(self, output: str) -> list[str]:
+        is_disposable = _DISPOSABLE.fullmatch(output.removeprefix(self._root + "/"))
+        if is_disposable and not os.path.exists(output):
+            return []
+        if self._plan.makes(output):  # a simulated or downloaded dataset is the user's to edit
+            return []
+        return damage(damaged_files(manifest_file(self._root, output), self._root), self._root)
+
+    def _differences(self, before: Signature, now: Signature) -> list[str]:
+        reasons = []
+        if before.settings != now.settings:
+            reasons += self._changed_settings(before.config)
+        if not reasons or before.files.keys() == now.files.keys():
+            reasons += changed_files(before.files, now.files)
+        if before.code != now.code:
+            reasons.append("chronobold's code has changed")
+        return reasons or ["the study's runs, or the code of a method, have changed"]
+
+    def _changed_settings(self, earlier: str) -> list[str]:
+        if earlier not in self._changes:
+            self._changes[earlier] = []
+            with suppress(OSError, ValueError):
+                before = read_json(self._config_file(earlier))
+                self._changes[earlier] = changed_settings(before, self._config)
+        # A job that outlived other changes is not rerun for those.
+        latest = [each for each in self._changes[earlier] if each in self._latest_changes]
+        return latest or list(self._changes[earlier])
+
+    @cached_property
+    def _latest_changes(self) -> list[str]:
+        """Since the last run that had other settings."""
+        own = Path(self._config_file(self._config_digest))
+        with suppress(OSError, ValueError):
+            others = [path for path in own.parent.glob("*.json") if path != own]
+            return changed_settings(read_json(max(others, key=os.path.getmtime)), self._config)
+        return []
+
+    def _tell(self, reasons: Sequence[str]) -> None:
+        for reason in reasons:
+            if reason in self._reasons:
+                continue
+            self._reasons.add(reason)
+            if len(self._reasons) <= _MOST_REASONS:
+                self._say(f"Rerun: {reason}")
+            elif len(self._reasons) == _MOST_REASONS + 1:
+                self._say("Rerun: more has changed, which a dry run gives as the jobs' reasons")
+
+    @cached_property
+    def _config(self) -> FlatConfig:
+        settings = self._plan.settings_in_force()
+        del settings["output_dir"]
+        return flattened(settings)
+
+    @cached_property
+    def _config_digest(self) -> str:
+        return digest(self._config)
+
+    def _config_file(self, name: str) -> str:
+        return self._plan.layout.top(f".chronobold/settings/{name}.json")
 
 
-def _write(stamp: str, state: str) -> None:
-    """Never the same text twice: Snakemake can overlook a new file whose checksum it knows."""
-    os.makedirs(os.path.dirname(stamp), exist_ok=True)
-    with open(stamp, "w", encoding="utf-8") as stream:
-        stream.write(f"{state} {uuid.uuid4()}\n")
+def _in_force(folder: str) -> tuple[str, Signature | None]:
+    """The job's stamp and its signature, if it has one that can be read."""
+    with suppress(OSError, ValueError, TypeError):
+        (name,) = (each for each in os.listdir(folder) if each.endswith(_IN_FORCE))
+        with open(f"{folder}/{name}", encoding="utf-8") as stream:
+            return f"{folder}/{name}", Signature(**json.loads(stream.readline()))
+    return "", None
+
+
+def _estimators(settings: Mapping[str, object]) -> Iterator[str]:
+    """The dotted names of the classes that the settings give as a classifier or a regressor."""
+    for key, value in settings.items():
+        if key in ("classifier", "regressor") and isinstance(value, str) and "." in value:
+            yield value
+        elif isinstance(value, dict):
+            yield from _estimators(value)
+        elif key == "methods" and isinstance(value, list):
+            for each in value:
+                yield from _estimators(each) if isinstance(each, dict) else ()

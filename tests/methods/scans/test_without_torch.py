@@ -7,11 +7,12 @@ import sys
 sys.modules["torch"] = None
 import chronobold.stages.label_shift, chronobold.report.page
 from chronobold.core.errors import InputError
+from chronobold.workflow.loading import check_config
 from chronobold.workflow.plan import Plan
 
-print(list(Plan.from_files([], {"methods": {"scanwise": {}, "lss": {}}}).decoders))
+print(list(Plan(check_config({"methods": {"scanwise": {}, "lss": {}}})).decoders))
 try:
-    Plan.from_files([], {"methods": {"net": {"type": "cnn"}}})
+    Plan(check_config({"methods": {"net": {"type": "cnn"}}}))
 except InputError as error:
     print(error)
 """

@@ -11,6 +11,7 @@ from typing import Any
 
 from chronobold.core.errors import InputError
 from chronobold.io.files import write_text
+from chronobold.workflow.hosting import snakefile, workflow_folder
 
 LEVELS = ("participant", "group")
 
@@ -50,12 +51,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def workflow_folder() -> Path:
-    """Inside the installed package or, in a checkout, at its top."""
-    package = Path(__file__).resolve().parents[2]
-    return package / "_workflow" if (package / "_workflow").is_dir() else package.parents[1]
-
-
 def execute(arguments: argparse.Namespace) -> int:
     from chronobold.workflow.loading import check_config
 
@@ -80,7 +75,7 @@ def execute(arguments: argparse.Namespace) -> int:
     command = [
         *(sys.executable, "-m", "snakemake"),
         *(["participant"] if arguments.level == "participant" else []),
-        *("--snakefile", str(workflow_folder() / "Snakefile")),
+        *("--snakefile", snakefile()),
         *("--configfile", str(config_file)),
         *("--directory", config.output_dir),
         *("--cores", arguments.cores),
