@@ -13,6 +13,7 @@ from chronobold.core.errors import DataWarning
 from chronobold.core.runs import Run, Space
 from chronobold.core.target import CLASSES
 from chronobold.evaluation.flips import cluster_test, max_t_test
+from chronobold.evaluation.over_subjects import welch
 from chronobold.evaluation.over_time import TimecourseOptions, decode_over_time, score_over_time
 from chronobold.evaluation.refit import Refit, study_of
 from chronobold.evaluation.regions import each_region
@@ -21,7 +22,6 @@ from chronobold.evaluation.significance import ALPHA, group_maximum
 from chronobold.evaluation.study import Method, Study
 from chronobold.methods.features.selection import FeatureOptions
 from chronobold.methods.registry import METHODS
-from chronobold.stages.groups import welch
 
 N_SUBJECTS, N_RUNS, N_TRIALS, N_REGIONS, N_VOXELS = 8, 3, 50, 4, 24
 N_RELABELLINGS = 4

@@ -5,7 +5,12 @@ import pandas as pd
 import pytest
 from scipy.stats import ttest_rel
 
-from chronobold.evaluation.over_subjects import evidence_differences
+from chronobold.evaluation.over_subjects import (
+    evidence_differences,
+    mean_estimate,
+    p_above_zero,
+    welch,
+)
 
 
 def test_an_untrained_class_is_compared_by_paired_tests_of_standardised_evidence():
@@ -21,3 +26,14 @@ def test_an_untrained_class_is_compared_by_paired_tests_of_standardised_evidence
     for row, other in zip(rows, means.T, strict=False):
         assert row["difference"] == pytest.approx((means[:, 2] - other).mean())
         assert row["p_value"] == pytest.approx(ttest_rel(means[:, 2], other).pvalue)
+
+
+def test_subjects_who_all_score_the_same_get_the_sign_test():
+    assert p_above_zero(mean_estimate(np.full(6, 0.75))) == 1 / 64
+    assert p_above_zero(mean_estimate(np.full(6, -0.75))) == 63 / 64
+    assert np.isnan(mean_estimate(np.zeros(6)).p_value)
+
+
+def test_groups_that_do_not_vary_are_tested_by_exchanging_their_subjects():
+    assert welch(np.ones(4), np.full(4, 0.5)).p_value == 2 / 70
+    assert welch(np.ones(4), np.full(3, 0.5)).p_value == 1 / 35

@@ -1,12 +1,16 @@
 """Each design gets relabellings that it could itself have produced."""
 
+import warnings
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import stats
 
+from chronobold import DataWarning
 from chronobold.core.runs import Events
+from chronobold.core.target import Classes
+from chronobold.evaluation.confounding import checked_relabelling
 from chronobold.evaluation.relabelling import Relabelling
 
 CLASSES = np.array(list("abcd"))
@@ -82,7 +86,9 @@ def test_runs_of_one_order_are_relabelled_alike_despite_a_lost_trial(gap):
 
 def test_a_design_that_always_alternates_gets_both_caveats():
     labels = [np.tile(["a", "b"], 8)] * 3
-    confounded, few = Relabelling.for_design(rapid(labels), labels).caveats()
+    with pytest.warns(DataWarning) as caught:
+        checked_relabelling(rapid(labels), labels, 0, Classes())
+    confounded, few = (str(each.message) for each in caught)
     assert "repeat one order" in confounded
     assert "only 4 different" in few  # 2 shifts in each of 3 runs, less the swap of both names
 
@@ -96,3 +102,10 @@ def test_draws_depend_on_the_seed_the_subject_and_their_number_alone():
 
     assert seventh() == seventh()
     assert len({seventh(), seventh("02"), seventh(seed=1)}) == 3
+
+
+def test_short_orders_that_agree_by_chance_are_not_said_to_repeat():
+    labels = [np.array(list(order)) for order in ["ab", "ba", "ba", "ab"] * 3]
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", DataWarning)
+        assert len(checked_relabelling(rapid(labels), labels, 0, Classes()).groups) == 12

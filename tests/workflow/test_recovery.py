@@ -13,8 +13,10 @@ from pathlib import Path
 import pytest
 from workflows import FURTHER_STAGES, REPOSITORY, snakemake, subject_results
 
+from chronobold import InputError
 from chronobold.datasets.simulate.options import SimulationOptions
 from chronobold.datasets.simulate.write import write_study
+from chronobold.io.results import read_csv, write_csv
 
 pytestmark = pytest.mark.xdist_group("recovery")
 
@@ -119,14 +121,25 @@ def test_a_damaged_image_costs_only_its_participant(config, undisturbed, tmp_pat
     assert finished.read_bytes() == (undisturbed / finished.relative_to(tmp_path)).read_bytes()
 
 
-def test_a_deleted_series_is_named_and_its_remedy_works(config, undisturbed, tmp_path):
+def test_deleted_and_damaged_results_are_made_again(config, undisturbed, tmp_path):
     shutil.copytree(undisturbed / "results", tmp_path / "results")
     series = next(tmp_path.glob(SERIES))
+    whole = series.read_bytes()
+    predictions = max(tmp_path.glob("results/sub-*/decode/*predictions.csv"))
+    text = predictions.read_text()
     series.unlink()
-    changed = config | {"methods": ["lss", "lsa"]}
-    done = snakemake(tmp_path, changed, TARGET, check=False)
-    assert done.returncode and series.name in done.stdout and "Traceback" not in done.stdout
-    assert "Delete the folder results/sub-01/preprocess," in done.stdout
-    shutil.rmtree(series.parent)
-    snakemake(tmp_path, changed, TARGET)
-    assert (tmp_path / TARGET).read_text().count(",lsa,") == 64
+    predictions.write_text(text.replace("face", "tool"))  # of the same size
+    printed = snakemake(tmp_path, config, TARGET).stdout
+    assert f"{series.name} was deleted" in printed
+    assert f"{predictions.name} is not as it was written" in printed
+    assert (series.read_bytes(), predictions.read_text()) == (whole, text)
+    shutil.rmtree(series.parent)  # which the manual allows
+    assert "Nothing to be done" in snakemake(tmp_path, config, TARGET).stdout
+
+
+def test_an_empty_file_does_not_pass_for_a_table_without_rows(tmp_path):
+    write_csv(tmp_path / "none.csv", [])
+    assert read_csv(tmp_path / "none.csv") == []
+    (tmp_path / "none.csv").write_text("")
+    with pytest.raises(InputError, match="empty or cut off"):
+        read_csv(tmp_path / "none.csv")

@@ -4,6 +4,7 @@ import copy
 import os
 import re
 import shutil
+import sys
 from collections import Counter
 
 import pytest
@@ -176,3 +177,27 @@ def test_one_core_gives_the_same_predictions_as_two(folder, tmp_path):
     snakemake(tmp_path, CONFIG, SUMMARY, cores=1)
     path = "results/predictions.csv"
     assert (tmp_path / path).read_bytes() == (folder / path).read_bytes()
+
+
+def test_a_rerun_says_in_words_what_changed(folder):
+    config = changed(preprocess={"high_pass_s": 64}, methods={"average": {}})
+    printed = snakemake(folder, config, "--dry-run").stdout
+    assert re.findall("^Rerun: (.*)", printed, re.M)[:2] == [
+        "preprocess.high_pass_s: 128 -> 64",
+        "methods.average was added",
+    ]
+    assert "preprocess.job/preprocess.high_pass_s_128_to_64" in printed
+
+
+def test_an_edit_to_what_the_users_classifier_imports_reruns_what_used_it(folder, tmp_path):
+    shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
+    (tmp_path / "lab").mkdir()
+    (tmp_path / "lab/__init__.py").touch()
+    (tmp_path / "lab/base.py").write_text("from sklearn.naive_bayes import GaussianNB as Base\n")
+    (tmp_path / "lab/mine.py").write_text("from .base import Base\nclass Mine(Base): ...\n")
+    config = changed(methods={"mine": {"type": "lss", "classifier": "lab.mine.Mine"}})
+    env = {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
+    snakemake(tmp_path, config, "results/summary.csv", env=env)
+    (tmp_path / "lab/base.py").write_text("from sklearn.svm import LinearSVC as Base\n")
+    assert values(planned(tmp_path, config, "results/summary.csv", env=env), "method") == {"mine"}
+    assert "Rerun: base.py has changed" in snakemake(tmp_path, config, "-n", env=env).stdout

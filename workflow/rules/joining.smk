@@ -1,5 +1,5 @@
 # The rules that join several analyses' tables and reports.
-from chronobold.stages import analyses
+from chronobold.stages import analyses, comparisons
 
 
 # Each keeps the name of the rule whose tables it joins, so that the same targets work.
@@ -43,6 +43,7 @@ rule analysis_differences:
         runtime=minutes("study"),
     params:
         schemes=lambda w: [(name, plan.config.cv.scheme) for name, plan in PLAN.analyses.items()],
+        unlike=lambda w: comparisons.unlike_methods(PLAN),
     script:
         "../scripts/analysis_differences.py"
 

@@ -3,4 +3,6 @@ from chronobold.stages.job import job
 
 with job(snakemake):
     schemes = dict(snakemake.params.schemes)
-    write_analysis_differences(snakemake.input.summaries, schemes, snakemake.output.table)
+    write_analysis_differences(
+        snakemake.input.summaries, schemes, snakemake.params.unlike, snakemake.output.table
+    )

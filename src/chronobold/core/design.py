@@ -7,6 +7,7 @@ import numpy as np
 
 from chronobold.core.arrays import Array
 from chronobold.core.hrf import CANONICAL_DELAY_S, event_regressors
+from chronobold.core.options import Seconds
 from chronobold.core.runs import Events, Run
 
 
@@ -74,7 +75,7 @@ def rest_scans(frame_times: Array, events: Events, rest: Events, lag_s: float) -
     return ~np.asarray(((times + tr_s > events.onsets) & (times < ends)).any(axis=1))
 
 
-Window = tuple[float, float]
+Window = tuple[Seconds, Seconds]
 WINDOW_DOC = "Seconds after the onset. Default: from 2 to the later of 8 and the duration plus 4."
 
 

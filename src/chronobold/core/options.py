@@ -6,7 +6,8 @@ A rule that ties several fields together goes in `__post_init__` and raises `Val
 """
 
 import copy
-from dataclasses import field
+from collections.abc import Mapping, Sequence
+from dataclasses import MISSING, Field, field, fields
 from typing import Annotated, Any
 
 from annotated_types import Ge, Gt, Le
@@ -17,9 +18,37 @@ Fraction = Annotated[float, Gt(0), Le(1)]
 Count = Annotated[int, Ge(1)]
 Natural = Annotated[int, Ge(0)]
 
+# Whatever sets a size has an upper limit, so that a slip of the keyboard is refused at once.
+#: A time after an event's onset, and a length of time, in seconds.
+Seconds = Annotated[float, Ge(-600), Le(600)]
+Duration = Annotated[float, Gt(0), Le(600)]
+Permutations = Annotated[int, Ge(0), Le(100_000)]
+Trees = Annotated[int, Ge(1), Le(100_000)]
+#: The jobs that share one piece of work.
+Parts = Annotated[int, Ge(1), Le(1000)]
 
-def option(default: Any, doc: str) -> Any:
-    """A dataclass field with its line in the option reference."""
+#: The values that other keys of its section must have for an option to count. With no values, the
+#: key must be set.
+Needs = Mapping[str, Sequence[object]]
+
+
+def option(
+    default: Any, doc: str, *, needs: Needs | None = None, stages: Sequence[str] = ()
+) -> Any:
+    """A dataclass field with its line in the option reference.
+
+    `stages` names those that it governs, by default the same as its section.
+    """
+    metadata = {"doc": doc, "needs": needs or {}, "stages": tuple(stages)}
     if type(default).__hash__ is None:
-        return field(default_factory=lambda: copy.deepcopy(default), metadata={"doc": doc})
-    return field(default=default, metadata={"doc": doc})
+        return field(default_factory=lambda: copy.deepcopy(default), metadata=metadata)
+    return field(default=default, metadata=metadata)
+
+
+def documented_fields(section: type) -> list[Field[Any]]:
+    """The fields that a user may set."""
+    return [each for each in fields(section) if "doc" in each.metadata]
+
+
+def default_of(each: Field[Any]) -> Any:
+    return each.default_factory() if each.default_factory is not MISSING else each.default

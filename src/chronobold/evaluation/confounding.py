@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from chronobold.core.arrays import Array
+from chronobold.core.errors import warn_of_data
 from chronobold.core.runs import Run
 from chronobold.core.target import CLASSES, Target
 from chronobold.evaluation.predictability import CLEAR_Z, standard_score
@@ -85,6 +86,17 @@ def confounds(
     used = [index for index, each in enumerate(labels) if len(each)]
     roles = np.array(run_roles("cv", [keys[index] for index in used], cv or CvOptions()))
     return _confounds(runs, labels, keys, used, roles, target)
+
+
+def checked_relabelling(
+    runs: Sequence[Timed], labels: Sequence[Array], seed: int, target: Target
+) -> Relabelling:
+    """For a test that leaves out runs, with a warning of all that its p-value cannot show."""
+    relabelling = Relabelling.for_design(runs, labels, seed=seed, target=target)
+    found = confounds(runs, labels, target=target)
+    for caveat in [each.message for each in found if not each.is_permuted] + relabelling.caveats():
+        warn_of_data(target.worded(caveat))
+    return relabelling
 
 
 def crossed_confounds(
@@ -248,9 +260,7 @@ def _order(
         apart[np.ix_(list(group), list(group))] = False
     # Nobody drew a periodic order at random, and slow noise favours it over its shuffles.
     is_shuffled = not relabelling.by_shift and any(map(_is_periodic, labels))
-    return [
-        Confound("order", found, not (relabelling.is_confounded or is_shuffled or strength(apart)))
-    ]
+    return [Confound("order", found, not (is_shuffled or strength(apart)))]
 
 
 def _is_periodic(labels: Array) -> bool:

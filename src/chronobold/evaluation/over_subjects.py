@@ -1,13 +1,18 @@
 """Tests of a mean over subjects, and Holm's correction of a table of tests."""
 
 import itertools
+import math
+import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from chronobold.core.arrays import Array, Row
-from chronobold.evaluation.scores import Estimate, t_estimate
+from chronobold.evaluation.scores import LEVEL, Estimate, t_estimate
+
+_ROUNDING = 1e-9  # scores are stored to ten digits
 
 
 def holm(p_values: Sequence[float]) -> Array:
@@ -25,10 +30,43 @@ def with_holm(rows: list[Row]) -> list[Row]:
 
 
 def mean_estimate(values: Array) -> Estimate:
-    """A one-sample t-test against zero, and the interval of the mean."""
-    variance = values.var(ddof=1) / len(values) if len(values) > 1 else np.nan
-    mean = values.mean() if len(values) else np.nan
-    return t_estimate(float(mean), float(variance), len(values) - 1)
+    """A one-sample t-test against zero, and the interval of the mean.
+
+    Equal values, as at a ceiling, have neither. They get the sign test.
+    """
+    if len(values) < 2:
+        return t_estimate(float(values[0]) if len(values) else np.nan, np.nan, 0)
+    mean, variance = float(values.mean()), float(values.var(ddof=1)) / len(values)
+    estimate = t_estimate(mean, variance, len(values) - 1)
+    if np.isnan(estimate.p_value) and abs(mean) > _ROUNDING:
+        return replace(estimate, p_value=2.0 ** (1 - len(values)))
+    return estimate
+
+
+def p_above_zero(estimate: Estimate) -> float:
+    """The one-sided p-value."""
+    return estimate.p_value / 2 if estimate.value > 0 else 1 - estimate.p_value / 2
+
+
+def welch(first: Array, second: Array) -> Estimate:
+    """The difference of two groups' means, whose variances need not be equal.
+
+    Where neither group varies, the p-value is that of exchanging the subjects between them.
+    """
+    from scipy.stats import ttest_ind
+
+    difference, sizes = float(first.mean() - second.mean()), (len(first), len(second))
+    if min(sizes) < 2:
+        return Estimate(difference, np.nan, np.nan, np.nan)
+    if max(np.ptp(first), np.ptp(second)) <= _ROUNDING:
+        as_extreme = (1 + (sizes[0] == sizes[1])) / math.comb(sum(sizes), sizes[0])
+        p_value = as_extreme if abs(difference) > _ROUNDING else np.nan
+        return Estimate(difference, np.nan, np.nan, p_value)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Precision loss")  # one group may be at the ceiling
+        test = ttest_ind(first, second, equal_var=False)
+    low, high = test.confidence_interval(LEVEL)
+    return Estimate(difference, float(low), float(high), float(test.pvalue))
 
 
 def evidence_differences(trials: Any, first: str, second: str) -> list[Row]:

@@ -13,7 +13,7 @@ from chronobold.core.deconvolution import Deconvolution
 from chronobold.core.design import Window, check_window
 from chronobold.core.estimators import sampling_operator
 from chronobold.core.folds import Fold
-from chronobold.core.options import Positive, option
+from chronobold.core.options import Duration, option
 from chronobold.core.runs import Run
 from chronobold.core.target import target_of
 from chronobold.evaluation.refit import checked_study
@@ -36,7 +36,7 @@ class TimecourseOptions:
 
     enabled: bool = option(False, "Giving the section, even as `timecourse: {}`, switches it on.")
     range_s: Window = option((-2.0, 16.0), "The first and the last time after the onset.")
-    step_s: Positive | None = option(None, "The times' spacing. Default: one TR.")
+    step_s: Duration | None = option(None, "The times' spacing. Default: one TR.")
     estimate: Literal["scans", "deconvolved"] = option(
         "scans",
         "The scan interpolated at each time, or that without the neighbouring trials' responses.",

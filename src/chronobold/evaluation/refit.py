@@ -14,6 +14,7 @@ from chronobold.core.errors import DataWarning
 from chronobold.core.folds import Fold
 from chronobold.core.runs import Run, share_kernel
 from chronobold.core.target import CLASSES, Target, target_of
+from chronobold.evaluation.confounding import checked_relabelling
 from chronobold.evaluation.relabelling import Relabelling
 from chronobold.evaluation.schemes import RunKey
 from chronobold.evaluation.scores import Scored, stimuli_of
@@ -319,9 +320,7 @@ def cross_validate(
     refit = Refit(study, method_of(decoder))
     scored, null = score_study(refit), np.empty(0)
     if permutations:
-        relabelling = Relabelling.for_design(runs, arrays, seed=seed, target=target)
-        for caveat in relabelling.caveats():
-            warnings.warn(caveat, DataWarning, stacklevel=2)
+        relabelling = checked_relabelling(runs, arrays, seed, target)
         (null,) = refit.null_scores(relabelling, range(1, permutations + 1)).values()
     predicted = scored.predicted if target.is_graded else study.classes[scored.predicted]
     return Evaluation(

@@ -10,9 +10,10 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, Protocol
+from typing import Annotated, Literal, Protocol
 
 import numpy as np
+from annotated_types import Le
 
 from chronobold.core.arrays import Array
 from chronobold.core.options import Count, option
@@ -31,8 +32,10 @@ class InferenceOptions:
         "`shuffle` trials, shuffle whole `blocks`, or `shift` the order circularly, in each run on "
         "its own. `auto` chooses what the design allows, and relabels runs of one order alike.",
     )
-    per_job: Count | None = option(
-        None, "Relabellings in one job. Default: 100, or 5 for methods with a job for each fold."
+    per_job: Annotated[Count, Le(100_000)] | None = option(
+        None,
+        "Relabellings in one job. Default: 100, or 5 for methods with a job for each fold. A "
+        "study may have 100,000 such jobs.",
     )
 
 
@@ -169,10 +172,7 @@ _COUNTING_DRAWS = 600
 
 @dataclass(frozen=True, eq=False)
 class Relabelling:
-    """`groups` holds, by run index, the orders of runs that are relabelled alike.
-
-    `is_confounded` says that runs share an order and are relabelled apart all the same.
-    """
+    """`groups` holds, by run index, the orders of runs that are relabelled alike."""
 
     labels: Sequence[Array]
     groups: Sequence[dict[int, Order]]
@@ -180,7 +180,6 @@ class Relabelling:
     by_shift: bool
     seed: tuple[int, int]
     target: Target = CLASSES
-    is_confounded: bool = False
 
     @classmethod
     def for_design(
@@ -220,9 +219,8 @@ class Relabelling:
         if len(groups) == len(alone):
             return apart
         alike = replace(apart, groups=groups)
-        if alike.n_different < min(ENOUGH, apart.n_different):
-            return replace(apart, is_confounded=True)
-        return alike
+        # Short orders also agree by chance. `confounds` says whether the runs truly repeat one.
+        return apart if alike.n_different < min(ENOUGH, apart.n_different) else alike
 
     def draw(self, number: int) -> list[Array]:
         """Relabelling `number`, whichever others are drawn. Number 0 is the true labelling."""
@@ -263,17 +261,11 @@ class Relabelling:
 
     def caveats(self) -> list[str]:
         """What a reader of the p-value must know."""
-        found = []
-        if self.is_confounded:
-            found.append(
-                "Runs repeat one order of classes, so the class goes with the time in the run. "
-                "The permutation test cannot tell it from anything else that recurs at that time."
-            )
-        if self.n_different < ENOUGH:
-            remedy = " `inference.relabelling: blocks` allows more, if neighbours are independent."
-            found.append(
-                f"The design allows only {self.n_different} different relabellings within runs, so "
-                f"even a perfect score gives a p-value of about {1 / self.n_different:.2g}."
-                + (remedy if self.by_shift else "")
-            )
-        return found
+        if self.n_different >= ENOUGH:
+            return []
+        remedy = " `inference.relabelling: blocks` allows more, if neighbours are independent."
+        return [
+            f"The design allows only {self.n_different} different relabellings within runs, so "
+            f"even a perfect score gives a p-value of about {1 / self.n_different:.2g}."
+            + (remedy if self.by_shift else "")
+        ]

@@ -13,12 +13,12 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
-from annotated_types import Ge
+from annotated_types import Ge, Le
 
 from chronobold.core.arrays import Array
 from chronobold.core.errors import InputError
 from chronobold.core.folds import owned_span
-from chronobold.core.options import Count, option
+from chronobold.core.options import Count, Seconds, option
 from chronobold.core.selectors import Selector, check_selector
 from chronobold.core.target import Target
 
@@ -35,12 +35,19 @@ class CvOptions:
         "What is left out. `block` is a contiguous stretch of every run; `split` is one explicit "
         "division. `block` and `trial` keep each cycle of a regular order together.",
     )
-    leave_out: Count = option(1, "How many consecutive units each fold tests.")
-    n_blocks: Annotated[int, Ge(2)] = option(5, "`block`: the stretches in each run.")
-    gap_s: float = option(
+    leave_out: Annotated[Count, Le(100_000)] = option(
+        1,
+        "How many consecutive units each fold tests.",
+        needs={"scheme": ["run", "session", "subject", "block", "trial"]},
+    )
+    n_blocks: Annotated[int, Ge(2), Le(1000)] = option(
+        5, "`block`: the stretches in each run.", needs={"scheme": ["block"]}
+    )
+    gap_s: Seconds = option(
         16.0,
         "`block` and `trial`: each trial owns the scans up to this long after its end, and trials "
         "whose scans meet the test trials' do not train. At least 10.",
+        needs={"scheme": ["block", "trial"]},
     )
     test: list[str] | Selector | None = option(
         None,

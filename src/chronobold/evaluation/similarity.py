@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from chronobold.core.arrays import Array, Row
-from chronobold.evaluation.over_subjects import mean_estimate
+from chronobold.evaluation.over_subjects import mean_estimate, p_above_zero
 
 Correlation = Literal["rho_a", "spearman", "pearson"]
 LEAST_PAIRS = 3
@@ -66,13 +66,12 @@ def tested_mean(values: Array, name: str, two_sided: bool = False) -> Row:
     """The subjects' mean under `name`, its 95% interval, and the t-test that it is above zero."""
     known = values[np.isfinite(values)]
     found = mean_estimate(known)
-    above = found.p_value / 2 if found.value > 0 else 1 - found.p_value / 2
     return {
         "n_subjects": len(known),
         name: found.value,
         "ci_low": found.low,
         "ci_high": found.high,
-        "p_value": found.p_value if two_sided else above,
+        "p_value": found.p_value if two_sided else p_above_zero(found),
     }
 
 

@@ -10,12 +10,14 @@ import numpy as np
 
 from chronobold.core.arrays import Array, Row
 from chronobold.core.folds import Fold
+from chronobold.core.options import documented_fields
 from chronobold.core.runs import Run
 from chronobold.core.space import Space
 from chronobold.core.target import CLASSES, Target
 from chronobold.evaluation.schemes import RunKey
 from chronobold.methods.base import Decoder
 from chronobold.methods.features.selection import FeatureOptions
+from chronobold.methods.registry import decoder_class
 
 
 @dataclass(frozen=True)
@@ -81,3 +83,13 @@ class MethodOptions:
     type: str
     features: FeatureOptions
     params: dict[str, Any] = field(default_factory=dict)
+
+    def differences(self, other: "MethodOptions") -> list[str]:
+        """The keys in which two entries of `methods` differ."""
+        if self.type != other.type:
+            return ["type"]
+        kind = decoder_class(self.type)
+        first, second = kind(**self.params), kind(**other.params)
+        keys = [each.name for each in documented_fields(kind)]
+        differing = [key for key in keys if getattr(first, key) != getattr(second, key)]
+        return differing + ["features"] * (self.features != other.features)

@@ -81,14 +81,33 @@ def write_roi_differences(summary: str, settings: Slice, table: str) -> None:
 
 
 def write_analysis_differences(
-    summaries: Sequence[str], schemes: Mapping[str, str], table: str
+    summaries: Sequence[str],
+    schemes: Mapping[str, str],
+    unlike: Sequence[tuple[str, str, str, str]],
+    table: str,
 ) -> None:
-    """`schemes` holds each analysis's by its name, in the order of the `summaries`."""
+    """`schemes` holds each analysis's by its name, in the order of the `summaries`.
+
+    `unlike` is what `unlike_methods` gives.
+    """
     pairs = zip(schemes, summaries, strict=True)
     rows = [row | {"analysis": name} for name, path in pairs for row in read_csv(path)]
     dependent = [name for name, scheme in schemes.items() if scheme == "subject"]
     found = paired_differences(rows, "analysis", ["roi", "method"], dependent)
-    write_csv(table, found, ("analysis", "other", "roi", "method", *_FIGURES))
+    differing = {tuple(names): keys for *names, keys in unlike}
+    for row in found:
+        row["method_differs_in"] = differing.get((row["analysis"], row["other"], row["method"]))
+    write_csv(table, found, ("analysis", "other", "roi", "method", *_FIGURES, "method_differs_in"))
+
+
+def unlike_methods(plan: Plan) -> list[tuple[str, str, str, str]]:
+    """Two analyses, a name that stands for another method in each, and the keys that differ."""
+    found = []
+    for (name, one), (other_name, other) in itertools.combinations(plan.config.analyses.items(), 2):
+        for method in (method for method in one.methods if method in other.methods):
+            if keys := one.methods[method].differences(other.methods[method]):
+                found.append((name, other_name, method, " ".join(keys)))
+    return found
 
 
 def _settings(plan: Plan, _: str) -> Slice:

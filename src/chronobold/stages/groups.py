@@ -12,8 +12,7 @@ from chronobold.core.errors import warn_of_data
 from chronobold.core.options import option
 from chronobold.core.target import Target, target_of
 from chronobold.datasets.bids.participants import read_groups
-from chronobold.evaluation.over_subjects import with_holm
-from chronobold.evaluation.scores import Estimate, t_estimate
+from chronobold.evaluation.over_subjects import welch, with_holm
 from chronobold.io.results import read_csv, write_csv
 from chronobold.stages.stage import Plan, Stage
 
@@ -28,17 +27,6 @@ class GroupOptions:
     column: str | None = option(
         None, "A column of participants.tsv. `groups: diagnosis` is short for this."
     )
-
-
-def welch(first: Array, second: Array) -> Estimate:
-    """The difference of two groups' means, whose variances need not be equal."""
-    difference = float(first.mean() - second.mean())
-    if min(len(first), len(second)) < 2:
-        return t_estimate(difference, np.nan, 0)
-    sizes = np.array([len(first), len(second)])
-    parts = np.array([first.var(ddof=1), second.var(ddof=1)]) / sizes
-    df = parts.sum() ** 2 / max((parts**2 / (sizes - 1)).sum(), np.finfo(float).tiny)
-    return t_estimate(difference, float(parts.sum()), df)
 
 
 def compare_groups(

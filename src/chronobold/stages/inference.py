@@ -1,5 +1,6 @@
 """The permutation jobs: one method's scores under some relabellings, and the table of them all."""
 
+import math
 import warnings
 from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from chronobold.core.arrays import IN_MEMORY_VALUES, Row, Slice
-from chronobold.core.errors import DataWarning
+from chronobold.core.errors import DataWarning, InputError
 from chronobold.core.options import option
 from chronobold.core.runs import Events, share_kernel
 from chronobold.core.target import target_of
@@ -22,6 +23,9 @@ from chronobold.io.results import read_csv, write_csv
 from chronobold.methods.scans.search import ShiftOptions
 from chronobold.stages.inputs import kept_columns
 from chronobold.stages.stage import Plan, Stage
+
+#: Snakemake plans this many in a few minutes.
+MOST_JOBS = 100_000
 
 
 def permute(
@@ -165,8 +169,23 @@ def notes(plan: Plan) -> list[str]:
     return [plan.layout.top(".chronobold/permutations_notes.csv")] if scores(plan) else []
 
 
+def _check(plan: Plan) -> list[InputError]:
+    total = plan.config.permutations
+    each = sum(math.ceil(total / per_job(plan, method)) for method in plan.methods)
+    count = each * len(plan.units) * len(plan.all_rois)
+    if count <= MOST_JOBS:
+        return []
+    problem = f"`permutations` would take {count:,} jobs, and the limit is {MOST_JOBS:,}."
+    return [InputError("permutations", problem, "Lower it, or raise `inference.per_job`.")]
+
+
 STAGE = Stage(
-    options={"inference": option(InferenceOptions(), "How the statistics are done.")},
+    check=_check,
+    options={
+        "inference": option(
+            InferenceOptions(), "How the statistics are done.", stages=["inference"]
+        )
+    },
     settings={"permute": _permute, "permutations": _gather},
     unit_targets=unit_targets,
     study_targets=study_targets,

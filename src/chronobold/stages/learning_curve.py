@@ -4,8 +4,10 @@ import logging
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
+from typing import Annotated
 
 import numpy as np
+from annotated_types import Le, MaxLen
 
 from chronobold.core.arrays import Array, Row, Slice
 from chronobold.core.errors import DataWarning
@@ -23,8 +25,10 @@ from chronobold.stages.stage import Plan, Stage
 class CurveOptions:
     """Each method is trained again on random parts of every fold's training side."""
 
-    n_repeats: Natural = option(0, "Training sets drawn for each fold and size. 0 is no curves.")
-    sizes: list[Count] | None = option(
+    n_repeats: Annotated[Natural, Le(1000)] = option(
+        0, "Training sets drawn for each fold and size. 0 is no curves."
+    )
+    sizes: Annotated[list[Annotated[Count, Le(100_000)]], MaxLen(100)] | None = option(
         None,
         "How much to train on: subjects under `cv.scheme: subject`, trials of each class under "
         "`block` and `trial`, and otherwise runs. Default: up to six sizes, from one to all.",

@@ -10,7 +10,7 @@ from statistics import fmean
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
-from annotated_types import Ge, Lt, MinLen
+from annotated_types import Ge, Le, Lt, MaxLen, MinLen
 
 from chronobold.core.arrays import Array, Row, Slice
 from chronobold.core.design import indicators
@@ -50,20 +50,22 @@ class PaperOptions:
 class LoulaOptions:
     """The simulation of Loula et al. (2017), which has two classes and no anatomy."""
 
-    n_repetitions: Natural = option(
+    n_repetitions: Annotated[Natural, Le(10_000)] = option(
         0, "Above 0, this simulation is run with the config's methods, in place of a study."
     )
-    intervals_s: Annotated[list[Positive], MinLen(1)] = option(
+    intervals_s: Annotated[list[Annotated[Positive, Le(30)]], MinLen(1), MaxLen(100)] = option(
         [3.0, 4.0, 5.0], "Times from one onset to the next."
     )
-    correlations: Annotated[list[Annotated[float, Ge(0), Lt(1)]], MinLen(1)] = option(
+    correlations: Annotated[list[Annotated[float, Ge(0), Lt(1)]], MinLen(1), MaxLen(100)] = option(
         [0.0, 0.3, 0.6], "Between the classes' activation maps."
     )
-    peaks: Annotated[list[Positive], MinLen(1)] = option(
+    peaks: Annotated[list[Positive], MinLen(1), MaxLen(100)] = option(
         [1.0, 0.1, 0.03, 0.01], "Heights of one trial's regressor, which the paper does not state."
     )
-    n_trials: Annotated[int, Ge(20)] = option(400, "Trials to train on, and as many to test on.")
-    n_voxels: Count = option(10_000, "Voxels.")
+    n_trials: Annotated[int, Ge(20), Le(5000)] = option(
+        400, "Trials to train on, and as many to test on."
+    )
+    n_voxels: Annotated[Count, Le(200_000)] = option(10_000, "Voxels.")
 
 
 def _same(cell: str, wanted: str) -> bool:

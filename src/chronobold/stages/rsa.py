@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
 import numpy as np
-from annotated_types import Ge, Le
+from annotated_types import Ge, Le, MaxLen
 
 from chronobold.core.arrays import Array, Row, Slice
 from chronobold.core.design import delayed
@@ -18,7 +18,7 @@ from chronobold.datasets.bids.participants import read_groups
 from chronobold.datasets.model_matrices import read_model
 from chronobold.evaluation.confounding import confounds
 from chronobold.evaluation.distances import RDM, condition_patterns, distances
-from chronobold.evaluation.over_subjects import with_holm
+from chronobold.evaluation.over_subjects import welch, with_holm
 from chronobold.evaluation.regions import region_name
 from chronobold.evaluation.similarity import (
     Correlation,
@@ -30,7 +30,6 @@ from chronobold.evaluation.similarity import (
 )
 from chronobold.evaluation.study import Study
 from chronobold.io.results import read_csv, write_csv
-from chronobold.stages.groups import welch
 from chronobold.stages.stage import Plan, Stage
 
 #: Differences are taken within runs, so a class that goes with a run or a session does no harm.
@@ -52,13 +51,14 @@ class RsaOptions:
     is_enabled_by_name: ClassVar[bool] = True
 
     enabled: bool = option(False, "Giving the section turns this on: `rsa: {}` is enough.")
-    models: dict[str, str] = option(
+    models: Annotated[dict[str, str], MaxLen(100)] = option(
         {}, "Tables of dissimilarities between the classes, by name. Paths may hold `{subject}`."
     )
     correlation: Correlation = option(
         "rho_a",
         "How distances are compared with a model. `rho_a` is Spearman's correlation with ties "
         "broken at random, which does not favour models that have many ties.",
+        needs={"models": []},
     )
     shrinkage: Annotated[float, Ge(0), Le(1)] | None = option(
         None, "How far the noise covariance is drawn to its diagonal. Default: estimated."

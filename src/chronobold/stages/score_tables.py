@@ -7,7 +7,7 @@ import numpy as np
 
 from chronobold.core.arrays import Array, Row
 from chronobold.core.target import Target
-from chronobold.evaluation.over_subjects import mean_estimate, with_holm
+from chronobold.evaluation.over_subjects import mean_estimate, p_above_zero, with_holm
 from chronobold.evaluation.scores import (
     Scored,
     paired_difference,
@@ -192,13 +192,10 @@ def group_row(
     if nulls:
         return row | _permutation_test(scores, nulls, independent, seed)
     if independent and len(scores) > 1:
-        return row | {"test": "t-test", "p_value": _above_zero(scores - chance)}
+        excess = mean_estimate(scores - chance)
+        test = "sign test" if np.isnan(excess.low) and excess.p_value > 0 else "t-test"
+        return row | {"test": test, "p_value": p_above_zero(excess)}
     return row | {"test": "", "p_value": np.nan}
-
-
-def _above_zero(values: Array) -> float:
-    estimate = mean_estimate(values)
-    return estimate.p_value / 2 if estimate.value > 0 else 1 - estimate.p_value / 2
 
 
 def _permutation_test(scores: Array, nulls: Sequence[Array], independent: bool, seed: int) -> Row:

@@ -1,9 +1,11 @@
 """The configuration: one typed model, made of each stage's settings."""
 
 from dataclasses import dataclass, make_dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from chronobold.core.options import Count, Natural, option
+from annotated_types import Le
+
+from chronobold.core.options import Count, Natural, Permutations, option
 from chronobold.datasets.cleaning.options import PreprocessOptions
 from chronobold.datasets.download import DownloadOptions
 from chronobold.datasets.options import DatasetOptions, EventOptions
@@ -16,6 +18,7 @@ from chronobold.methods.scans.search import ShiftOptions
 from chronobold.stages.stage import stages
 
 CONFIG_VERSION = 1
+MOST_NAMED = {"rois": 1000, "methods": 200, "analyses": 500}
 DEFAULT_METHODS = ("joint", "time_domain", "lss", "lsa", "spatiotemporal")
 
 
@@ -24,28 +27,52 @@ class Common(DatasetOptions):
     """The dataset and its cleaning, on which every analysis stands."""
 
     config_version: Count = option(CONFIG_VERSION, "The version of the config format.")
-    output_dir: str = option("results", "Where the results go.")
-    seed: Natural = option(0, "Seeds everything that is random.")
-    preprocess: PreprocessOptions = option(PreprocessOptions(), "How runs are cleaned.")
-    download: DownloadOptions = option(DownloadOptions(), "A dataset to fetch, for `bids_dir`.")
-    simulation: SimulationOptions = option(SimulationOptions(), "Used without a `bids_dir`.")
+    output_dir: str = option("results", "Where the results go.", stages=["report"])
+    seed: Annotated[Natural, Le(2**32 - 1)] = option(
+        0, "Seeds everything that is random.", stages=["decode", "inference", "summary"]
+    )
+    preprocess: PreprocessOptions = option(
+        PreprocessOptions(), "How runs are cleaned.", stages=["preprocess"]
+    )
+    download: DownloadOptions = option(
+        DownloadOptions(), "A dataset to fetch, for `bids_dir`.", stages=["dataset"]
+    )
+    simulation: SimulationOptions = option(
+        SimulationOptions(), "Used without a `bids_dir`.", stages=["dataset"]
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Question:
     """The part of an analysis that several stages read."""
 
-    events: EventOptions = option(EventOptions(), "Which events are decoded.")
-    rois: dict[str, RoiOptions] = option({"brain": RoiOptions()}, "Regions of interest, by name.")
-    features: FeatureOptions = option(FeatureOptions(), "Voxel selection inside each fold.")
-    cv: CvOptions = option(CvOptions(), "The folds.")
-    label_shift: ShiftOptions = option(ShiftOptions(), "The search for `shift_s: optimal`.")
+    events: EventOptions = option(
+        EventOptions(), "Which events are decoded.", stages=["ingest", "folds"]
+    )
+    rois: dict[str, RoiOptions] = option(
+        {"brain": RoiOptions()},
+        f"Regions of interest, by name. At most {MOST_NAMED['rois']:,}.",
+        stages=["rois"],
+    )
+    features: FeatureOptions = option(
+        FeatureOptions(), "Voxel selection inside each fold.", stages=["features", "decode"]
+    )
+    cv: CvOptions = option(CvOptions(), "The folds.", stages=["folds"])
+    label_shift: ShiftOptions = option(
+        ShiftOptions(), "The search for `shift_s: optimal`.", stages=["label_shift"]
+    )
     methods: dict[str, MethodOptions] = option(
         {},
         "Methods by the name of their result. Each takes `type` (default: its name), its own "
-        f"`features`, and its type's options. Default: {', '.join(DEFAULT_METHODS)}.",
+        f"`features`, and its type's options. At most {MOST_NAMED['methods']}. "
+        f"Default: {', '.join(DEFAULT_METHODS)}.",
+        stages=["decode"],
     )
-    permutations: Natural = option(0, "How many relabellings give each score its `p_value`.")
+    permutations: Permutations = option(
+        0,
+        "How many relabellings give each score its `p_value`.",
+        stages=["inference", "regions", "searchlight", "summary"],
+    )
 
 
 if TYPE_CHECKING:
@@ -68,5 +95,5 @@ class Config(Analysis, Common):
     analyses: dict[str, Any] = option(
         {},
         "Several analyses by name. Each is merged over the rest of the config, and may change "
-        "anything but the dataset, `preprocess` and `seed`.",
+        f"anything but the dataset, `preprocess` and `seed`. At most {MOST_NAMED['analyses']}.",
     )

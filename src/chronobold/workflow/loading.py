@@ -1,12 +1,14 @@
 """From YAML files to a checked `Config`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import Field, asdict, fields, is_dataclass, replace
+from contextlib import suppress
+from dataclasses import asdict, fields, is_dataclass, replace
 from typing import Any, get_type_hints
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from chronobold.core.errors import InputError, raise_all, suggestion
+from chronobold.core.options import documented_fields
 from chronobold.core.target import Target
 from chronobold.datasets.options import EventOptions
 from chronobold.datasets.rois import RoiOptions
@@ -15,15 +17,10 @@ from chronobold.io.files import PathLike
 from chronobold.methods.features.selection import FeatureOptions
 from chronobold.methods.registry import METHODS, decoder_class
 from chronobold.workflow.compatibility import check_compatibility
-from chronobold.workflow.config import CONFIG_VERSION, DEFAULT_METHODS, Common, Config
+from chronobold.workflow.config import CONFIG_VERSION, DEFAULT_METHODS, MOST_NAMED, Common, Config
 from chronobold.workflow.yaml_text import read_yaml
 
 _RULES = ConfigDict(allow_inf_nan=False, coerce_numbers_to_str=True)
-
-
-def documented_fields(section: type) -> list[Field[Any]]:
-    """The fields that a user may set."""
-    return [each for each in fields(section) if "doc" in each.metadata]
 
 
 class Checker:
@@ -109,7 +106,9 @@ def _explain(path: str, value: Any, error: ValidationError, doc: str) -> tuple[s
     if len(details) == 1 and details[0]["type"] == "literal_error":
         choices = details[0]["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
         remedy = suggestion(str(value), choices)
-    return f"`{path}` is {value!r}, but {expected}.", remedy
+    shown = repr(value)
+    shown = shown if len(shown) <= 200 else f"{shown[:200]}..."
+    return f"`{path}` is {shown}, but {expected}.", remedy
 
 
 SECTIONS: dict[str, Any] = {
@@ -137,6 +136,11 @@ def check_config(given: Mapping[str, Any], source: str = "the config") -> Config
         checker.errors.clear()
         checker.refuse("This config was written for a later chronobold.", "Upgrade chronobold.")
         raise_all(checker.errors)
+    for key, most in MOST_NAMED.items():
+        if isinstance(named := given.get(key), Mapping | list) and len(named) > most:
+            remedy = "Divide them among several configs. An atlas with `each` is one ROI."
+            checker.refuse(f"`{key}` has {len(named):,} entries; the limit is {most:,}.", remedy)
+            raise_all(checker.errors)
     for name, section in SECTIONS.items():
         values[name] = checker.section(section, _spelled_out(name, given.get(name)), name)
     if rois := _named(checker, given.get("rois"), "rois"):
@@ -159,6 +163,7 @@ def check_config(given: Mapping[str, Any], source: str = "the config") -> Config
 
 
 _COMMON = tuple(each.name for each in fields(Common))
+_MOST_TRIED = 20
 _FIXED = (*_COMMON, "analyses", "loula_simulation")
 
 
@@ -184,11 +189,35 @@ def _analyses(
             merged = _over(rest, own) | {"analyses": None}
             configs[name] = check_config(merged, f"{checker.source}, analysis '{name}'")
         except InputError as error:
-            checker.errors += [error, *error.others]
+            advice = "" if checker.errors else _inherited_cause(rest, own)
+            checker.errors += [
+                InputError(each.source, each.problem, each.remedy + advice)
+                for each in (error, *error.others)
+            ]
     if any(each.loula_simulation.n_repetitions for each in configs.values()):
         checker.refuse("`loula_simulation` cannot have `analyses`.", "Leave one out.")
     raise_all(checker.errors)
     return configs
+
+
+def _inherited_cause(rest: Mapping[str, Any], own: Mapping[str, Any]) -> str:
+    """A sentence on the top-level setting without which a refused analysis would be accepted."""
+    for section, given in rest.items():
+        inherited = _spelled_out(section, given)
+        if section in _FIXED or not isinstance(inherited, Mapping):
+            continue
+        overridden = _spelled_out(section, own.get(section, {}))
+        if not isinstance(overridden, Mapping):
+            continue
+        for key in [key for key in inherited if key not in overridden][:_MOST_TRIED]:
+            cleared = {**own, section: {**overridden, key: None}}
+            with suppress(InputError):
+                check_config(_over(rest, cleared) | {"analyses": None})
+                return (
+                    f" The analysis inherits `{section}.{key}` from the top level: to clear it, "
+                    f"write `{key}: null` in the analysis's `{section}`."
+                )
+    return ""
 
 
 #: What an analysis replaces whole, as half of one and half of another would mean neither.

@@ -23,6 +23,7 @@ from chronobold.methods.features.selection import FeatureOptions
 from chronobold.methods.registry import METHODS, decoder_class
 from chronobold.workflow.checks import align_grids, check_plan
 from chronobold.workflow.config import Config
+from chronobold.workflow.idle import dropped_options, idle_settings
 from chronobold.workflow.inventory import (
     Inventory,
     foresee_download,
@@ -50,7 +51,7 @@ class Plan:
         name: str = "",
         common: "Plan | None" = None,
     ) -> None:
-        self.name = name
+        self.name, given = name, config
         self.analyses: dict[str, Plan] = {}
         folders = {
             key: os.path.normpath(os.path.expanduser(path))
@@ -94,6 +95,9 @@ class Plan:
         if config.analyses:
             self._plan_analyses(is_cluster_job)
         elif not is_cluster_job:
+            self.inventory.warnings += (
+                [] if common else idle_settings(given, self.inventory.simulated)
+            )
             check_plan(self)
 
     def _plan_analyses(self, is_cluster_job: bool) -> None:
@@ -103,6 +107,7 @@ class Plan:
         self.config = replace(self.config, cv=CvOptions(scheme="subject" if is_across else "run"))
         if not is_cluster_job:
             self.inventory.warnings.clear()  # each analysis's survey has those that concern it
+            self.inventory.warnings += idle_settings(self.config, self.inventory.simulated)
             align_grids(self)
         for name, config in configs.items():
             try:
@@ -117,6 +122,7 @@ class Plan:
     def _join(self, common: "Plan", is_cluster_job: bool) -> None:
         if not is_cluster_job:
             self.inventory.warnings += common.inventory.warnings
+            self.inventory.warnings += dropped_options(common.config, self.config)
             self.inventory.is_whole = all(
                 self.run_keys(unit) == common.run_keys(unit) for unit in self.units
             )

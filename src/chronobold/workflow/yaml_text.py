@@ -11,6 +11,7 @@ import yaml
 from chronobold.core.errors import InputError
 from chronobold.io.files import PathLike, read_text
 
+_MOST_CHARACTERS, _MOST_VALUES = 5_000_000, 500_000
 _MERGE = "tag:yaml.org,2002:merge"
 
 
@@ -36,7 +37,11 @@ _TextLoader.yaml_implicit_resolvers = {
 
 def parse_yaml(text: str, source: PathLike) -> Any:
     try:
-        return yaml.load(text, _TextLoader)
+        if len(text) > _MOST_CHARACTERS:
+            raise _too_large(source)
+        content = yaml.load(text, _TextLoader)
+    except RecursionError:
+        raise _too_large(source) from None
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         where = f" at line {mark.line + 1}" if mark else ""
@@ -51,6 +56,19 @@ def parse_yaml(text: str, source: PathLike) -> Any:
             f"This is not valid YAML{where}: {getattr(error, 'problem', None) or error}.",
             remedy,
         ) from None
+    waiting, count = [content], 0
+    while waiting:  # aliases can repeat a few lines without end
+        each, count = waiting.pop(), count + 1
+        if isinstance(each, dict | list):
+            waiting += each.values() if isinstance(each, dict) else each
+        if count + len(waiting) > _MOST_VALUES:
+            raise _too_large(source)
+    return content
+
+
+def _too_large(source: PathLike) -> InputError:
+    problem = f"A config has at most {_MOST_CHARACTERS:,} characters and {_MOST_VALUES:,} values."
+    return InputError(source, problem, "Check that this file is the config, and its aliases.")
 
 
 def read_yaml(path: PathLike) -> dict[str, Any]:

@@ -1,24 +1,31 @@
 """Settings of the simulated study."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
-from chronobold.core.options import Count, Natural, NonNegative, Positive, option
+from annotated_types import Ge, Le, MaxLen
+
+from chronobold.core.options import Count, Duration, Natural, NonNegative, Positive, option
 
 NUISANCE_LABEL = "nuisance"
 N_INFORMATIVE_REGIONS = 6
 DELAY_RANGE_S = (2.0, 14.0)
+
+_BOX_MM3 = 5e6  # about what a grid around the brain holds
+_MOST_SCANS, _MOST_VALUES = 50_000, 4_000_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
 class SimulationOptions:
     """The study that is simulated when there is no `bids_dir`."""
 
-    n_subjects: Count = option(3, "Number of subjects.")
-    n_sessions: Count = option(1, "Sessions of each subject.")
-    n_runs: Count = option(4, "Runs in each session.")
+    n_subjects: Annotated[Count, Le(2000)] = option(3, "Number of subjects.")
+    n_sessions: Annotated[Count, Le(100)] = option(1, "Sessions of each subject.")
+    n_runs: Annotated[Count, Le(200)] = option(4, "Runs in each session.")
 
-    classes: list[str] = option(["face", "house", "tool", "word"], "The classes' names.")
+    classes: Annotated[list[str], MaxLen(2000)] = option(
+        ["face", "house", "tool", "word"], "The classes' names."
+    )
     class_weights: list[Positive] | None = option(
         None, "How often each class occurs, in proportion. Default: equally often."
     )
@@ -27,26 +34,36 @@ class SimulationOptions:
         "What the patterns carry. A standard normal `number`, or an evenly drawn `angle`, goes in "
         "the events' column `value`; decode it with `events.target: value`.",
     )
-    period: Positive = option(180.0, "`angle`: the full turn.")
+    period: Positive = option(180.0, "`angle`: the full turn.", needs={"target": ["angle"]})
     design: Literal["rapid", "block", "alternating"] = option(
         "rapid",
         "`rapid`: events in random order. `block`: each trial is a block, followed by rest. "
         "`alternating`: the classes take turns, at one interval in each block of `block_s`.",
     )
-    n_trials: Count = option(48, "Trials in each run, nuisance events included.")
-    intervals_s: list[Positive] = option(
-        [3.0, 4.0, 5.0, 6.0], "Times from one onset to the next, used equally often."
+    n_trials: Annotated[Count, Le(5000)] = option(
+        48,
+        "Trials in each run, nuisance events included. A run has at most 50,000 scans, and 4 "
+        "billion values.",
     )
-    duration_s: NonNegative | None = option(
+    intervals_s: list[Duration] = option(
+        [3.0, 4.0, 5.0, 6.0],
+        "Times from one onset to the next, used equally often.",
+        needs={"design": ["rapid", "alternating"]},
+    )
+    duration_s: Annotated[NonNegative, Le(600)] | None = option(
         None, "A trial's duration. Default: `block_s` in a `block` design, otherwise 1 s."
     )
-    block_s: Positive = option(20.0, "A block's length.")
-    rest_s: NonNegative = option(10.0, "Rest before the first trial and between blocks.")
+    block_s: Duration = option(
+        20.0, "A block's length.", needs={"design": ["block", "alternating"]}
+    )
+    rest_s: Annotated[NonNegative, Le(600)] = option(
+        10.0, "Rest before the first trial and between blocks."
+    )
     nuisance_share: NonNegative = option(
         0.0, "Share of the trials that are labelled `nuisance` and belong to no class."
     )
 
-    tr_s: Positive = option(2.0, "Repetition time.")
+    tr_s: Annotated[float, Ge(0.05), Le(30)] = option(2.0, "Repetition time.")
     slice_time_reference: NonNegative = option(
         0.5, "When in its TR a scan is sampled, from 0 to below 1. It sets `StartTime`."
     )
@@ -82,20 +99,30 @@ class SimulationOptions:
         "Each class's coordinates, such as `{face: [0, 1], ...}`. Their patterns then lie as far "
         "apart as these points, in units of `signal`. Default: unrelated patterns.",
     )
-    window_s: list[NonNegative] = option(
-        [4.0, 10.0], "Start and end of the information after onset, for `information: window`."
+    window_s: list[Annotated[NonNegative, Le(600)]] = option(
+        [4.0, 10.0],
+        "Start and end of the information after onset, for `information: window`.",
+        needs={"information": ["window"]},
     )
     coupling_strength: NonNegative = option(
-        0.8, "Correlation of a region with its parent one scan earlier, from 0 to below 1."
+        0.8,
+        "Correlation of a region with its parent one scan earlier, from 0 to below 1.",
+        needs={"information": ["coupling"]},
     )
 
     delay_s: Positive = option(6.0, "Mean response delay. The peak comes one second earlier.")
-    subject_delay_sd_s: NonNegative = option(0.6, "Spread of the delay over subjects.")
-    voxel_delay_sd_s: NonNegative = option(0.6, "Spread of the delay over a subject's voxels.")
+    subject_delay_sd_s: Annotated[NonNegative, Le(10)] = option(
+        0.6, "Spread of the delay over subjects."
+    )
+    voxel_delay_sd_s: Annotated[NonNegative, Le(10)] = option(
+        0.6, "Spread of the delay over a subject's voxels."
+    )
     subject_delays_s: list[Positive] | None = option(
         None, "Each subject's delay, in order. Default: drawn around `delay_s`."
     )
-    response_width: Positive = option(1.0, "The response's width, relative to the canonical one.")
+    response_width: Annotated[Positive, Le(10)] = option(
+        1.0, "The response's width, relative to the canonical one."
+    )
     undershoot: NonNegative = option(
         0.167, "The undershoot's area, relative to the main response's, from 0 to below 1."
     )
@@ -114,18 +141,23 @@ class SimulationOptions:
     noise_autocorrelation: NonNegative = option(
         0.3, "The noise's correlation at a lag of 2 s, from 0 to below 1."
     )
-    noise_fwhm_mm: NonNegative = option(6.0, "The noise's spatial smoothness.")
+    noise_fwhm_mm: Annotated[NonNegative, Le(100)] = option(6.0, "The noise's spatial smoothness.")
     network_noise_share: NonNegative = option(
         0.2, "Share of the noise's variance that brain-wide networks carry, from 0 to 1."
     )
     drift_percent: NonNegative = option(1.0, "The slow drift's standard deviation.")
-    motion_mm: NonNegative = option(0.1, "Typical framewise displacement. 0 keeps the head still.")
-    n_non_steady_scans: Natural = option(2, "Bright scans at the start of each run.")
+    motion_mm: Annotated[NonNegative, Le(100)] = option(
+        0.1, "Typical framewise displacement. 0 keeps the head still."
+    )
+    n_non_steady_scans: Annotated[Natural, Le(100)] = option(
+        2, "Bright scans at the start of each run."
+    )
 
     def __post_init__(self) -> None:
         self._check_ranges()
         self._check_classes()
         self._check_geometry()
+        self._check_size()
         if not self.intervals_s:
             raise ValueError("intervals_s needs at least one interval")
         if self.design == "block" and self.trial_s == 0:
@@ -157,6 +189,18 @@ class SimulationOptions:
         low, high = DELAY_RANGE_S
         if not all(low <= each <= high for each in [self.delay_s, *(self.subject_delays_s or [])]):
             raise ValueError(f"delay_s and subject_delays_s must be from {low:g} to {high:g}")
+
+    def _check_size(self) -> None:
+        is_blocked = self.design == "block"
+        each_s = self.trial_s + self.rest_s if is_blocked else max(self.intervals_s, default=0)
+        n_scans = self.n_trials * each_s / self.tr_s
+        n_voxels = _BOX_MM3 / self.voxel_mm**3
+        if n_scans > _MOST_SCANS or n_scans * n_voxels > _MOST_VALUES:
+            raise ValueError(
+                f"n_trials, the intervals, tr_s and voxel_mm give runs of about {n_scans:,.0f} "
+                f"scans of {n_voxels:,.0f} voxels; the limits are {_MOST_SCANS:,} scans and "
+                f"{_MOST_VALUES:,} values"
+            )
 
     def _check_classes(self) -> None:
         if len(self.classes) < 2 or len(set(self.classes)) < len(self.classes):

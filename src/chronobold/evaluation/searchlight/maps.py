@@ -13,6 +13,7 @@ from chronobold.core.errors import warn_of_data
 from chronobold.core.runs import Run
 from chronobold.core.space import Mesh
 from chronobold.core.target import target_of
+from chronobold.evaluation.confounding import checked_relabelling
 from chronobold.evaluation.crossed_null import SideRelabelling
 from chronobold.evaluation.refit import checked_study, method_of
 from chronobold.evaluation.relabelling import Relabelling
@@ -192,11 +193,7 @@ def searchlight(
         name: mesh if isinstance(mesh, Mesh) else Mesh(*map(np.asarray, mesh))
         for name, mesh in (meshes or {}).items()
     }
-    ways = []
-    if permutations:
-        ways = [Relabelling.for_design(runs, study.labels, seed=seed, target=study.target)]
-        for caveat in ways[0].caveats():
-            warn_of_data(caveat)
+    ways = [checked_relabelling(runs, study.labels, seed, study.target)] if permutations else []
     spheres, say = Spheres(radius_mm, chosen, surfaces), Progress("the searchlight")
     swept = search(
         study, decoding(method), spheres, ways, permutations, n_jobs, say if progress else None

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from annotated_types import Ge, Gt, Le, Lt
 
-from chronobold.core.options import Count, Natural, option
+from chronobold.core.options import Parts, Permutations, option
 from chronobold.core.target import Target
 from chronobold.evaluation.group_maps import Correction
 from chronobold.methods.base import Decoder
@@ -36,23 +36,34 @@ class SearchlightOptions:
     roi: str | None = option(
         None, "One of `rois`, which limits the centres. Spheres still reach beyond it."
     )
-    permutations: Natural | None = option(
+    permutations: Permutations | None = option(
         None, "Relabellings for each subject's corrected map. Default: the top-level number."
     )
-    correction: Correction = option("tfce", "The statistic that gives the group its corrected p.")
-    cluster_p: Annotated[float, Gt(0), Lt(0.5)] = option(
-        0.001, "`cluster_mass`: the one-sided p-value at which clusters form."
+    correction: Correction = option(
+        "tfce", "The statistic that gives the group its corrected p.", stages=["group_maps"]
     )
-    n_flips: Annotated[int, Ge(19)] = option(
-        1000, "The most sign flips, or exchanges between `groups`, that a group map is tested by."
+    cluster_p: Annotated[float, Gt(0), Lt(0.5)] = option(
+        0.001,
+        "`cluster_mass`: the one-sided p-value at which clusters form.",
+        needs={"correction": ["cluster_mass"]},
+        stages=["group_maps"],
+    )
+    n_flips: Annotated[int, Ge(19), Le(100_000)] = option(
+        1000,
+        "The most sign flips, or exchanges between `groups`, that a group map is tested by.",
+        stages=["group_maps"],
     )
     atlas: str | None = option(
-        None, "An atlas that names the clusters' peaks. Default: the first one among `rois`."
+        None,
+        "An atlas that names the clusters' peaks. Default: the first one among `rois`.",
+        stages=["group_maps"],
     )
     patterns: bool = option(
-        False, "Also test the group's pattern maps of the methods `lss`, `lsa` and `average`."
+        False,
+        "Also test the group's pattern maps of the methods `lss`, `lsa` and `average`.",
+        stages=["group_maps"],
     )
-    n_parts: Count | None = option(
+    n_parts: Parts | None = option(
         None, "The jobs that share a subject's spheres. Default: by the work, and at most 50."
     )
 
