@@ -27,10 +27,11 @@ def read_places(path: PathLike) -> tuple[Array, Geometry]:
 
 
 def only_map(path: PathLike, values: Array) -> Array:
-    if len(values) != 1:
-        problem = f"It has {len(values)} maps, where one is expected."
+    """`values` may be nibabel's proxy, which is then read only if it holds one map."""
+    if values.shape[0] != 1:
+        problem = f"It has {values.shape[0]} maps, where one is expected."
         raise InputError(path, problem, "Save the map that you mean in a file of its own.")
-    return values[0]
+    return np.asarray(values)[0]
 
 
 def read_image(path: PathLike) -> tuple[Array, Geometry]:

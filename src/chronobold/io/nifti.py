@@ -23,8 +23,9 @@ from chronobold.core.arrays import Array
 from chronobold.core.errors import InputError
 from chronobold.core.space import Grid
 from chronobold.io.files import FETCH, PathLike, atomic, read_start
+from chronobold.io.labels import restore_whole_numbers
 
-_MAX_VOXELS = 2**28  # a 0.4 mm head; a header that claims more is damaged
+_MAX_VOXELS = 512**3  # a 0.5 mm head
 UNREADABLE: tuple[Any, ...] = (
     OSError,
     EOFError,
@@ -102,6 +103,16 @@ def _load(path: PathLike) -> Any:
     return image
 
 
+def check_shape(path: PathLike, sizes: tuple[int, ...]) -> None:
+    if min(sizes, default=0) < 1 or math.prod(sizes[:3]) > _MAX_VOXELS:
+        raise InputError(
+            path,
+            f"Its header claims the shape {sizes}, which is outside the limits of 1 to "
+            f"{_MAX_VOXELS:,} voxels.",
+            f"{_CONVERT} If the header is right, crop or downsample it.",
+        )
+
+
 def open_image(path: PathLike) -> Any:
     """A nibabel image that is a volume of real numbers, or a series of them. No voxel is read."""
     if not read_start(path, 64):
@@ -117,10 +128,7 @@ def open_image(path: PathLike) -> Any:
         raise _unreadable(path, error) from None
     if not isinstance(image, SpatialImage):
         raise InputError(path, "It holds a surface or grayordinates, not a volume.", _TO_NIFTI)
-    sizes = tuple(map(int, image.shape))
-    if min(sizes, default=0) < 1 or math.prod(sizes[:3]) > _MAX_VOXELS:
-        problem = f"Its header claims the shape {sizes}, which is outside the limits."
-        raise InputError(path, problem, _CONVERT)
+    check_shape(path, tuple(map(int, image.shape)))
     if image.get_data_dtype().kind not in "iuf":
         problem = "Its values are complex numbers or colours, not real numbers."
         raise InputError(path, problem, "Use the magnitude image, or one of labels.")
@@ -190,6 +198,12 @@ def read_volume(path: PathLike) -> tuple[Array, Grid]:
         )
     (volume,) = iter_volumes(path)
     return volume, read_grid(path)
+
+
+def read_labels(path: PathLike) -> tuple[Array, Grid]:
+    """`read_volume` for a mask or an atlas, whose whole numbers may be stored with a slope."""
+    volume, grid = read_volume(path)
+    return restore_whole_numbers(volume, open_image(path).dataobj), grid
 
 
 def write_image(path: PathLike, values: Array, affine: Array, tr_s: float | None = None) -> None:

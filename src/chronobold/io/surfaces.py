@@ -3,7 +3,6 @@
 import mmap
 import os
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -19,11 +18,15 @@ from chronobold.core.errors import InputError
 from chronobold.core.space import CORTEX, Grayordinates, Mesh, Surface
 from chronobold.io.files import FETCH, PathLike, atomic, read_start
 from chronobold.io.formats import FSAVERAGE5, both_hemispheres, hemisphere_files, named_hemisphere
+from chronobold.io.freesurfer import read_annotation, read_label
+from chronobold.io.limits import MAX_VERTICES, check_limit
 from chronobold.io.nifti import UNREADABLE
 
 SIDES = {"L": "left", "R": "right"}
 _STRUCTURE, _STRUCTURES = "AnatomicalStructurePrimary", {"L": "CortexLeft", "R": "CortexRight"}
 _AGAIN = "Copy or convert the file again."
+_SPARSE = "It lists the vertices that it has values for, as AFNI's sparse files do."
+_MAKE_DENSE = "Give a value for every vertex, with `ConvertDset -pad_to_node`, and no such list."
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,19 +70,19 @@ def read_hemisphere(path: PathLike) -> Hemisphere:
     name = os.fspath(path)
     with _reading(path):
         if name.endswith(".annot"):
-            keys, _, names = freesurfer.read_annot(name)
-            labels = {key: each.decode() for key, each in enumerate(names)}
-            return Hemisphere(np.maximum(keys, 0)[None], labels=labels)
+            keys, labels = read_annotation(path)
+            return Hemisphere(keys[None], labels=labels)
         if name.endswith(".label"):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # numpy's, about a label without vertices
-                vertices = np.atleast_1d(freesurfer.read_label(name))
-            return Hemisphere(np.minimum(np.bincount(vertices), 1)[None], is_whole=False)
+            return Hemisphere(np.minimum(np.bincount(read_label(path)), 1)[None], is_whole=False)
         image: Any = gifti.GiftiImage.from_filename(name)
         if image.get_arrays_from_intent("pointset"):
             raise InputError(path, "It holds a mesh, not values on one.", "Give it as `mesh`.")
+        if image.get_arrays_from_intent("node index"):
+            raise InputError(path, _SPARSE, _MAKE_DENSE)
         values = np.vstack([each.data.reshape(len(each.data), -1).T for each in image.darrays])
-        labels = {int(each.key): getattr(each, "label", "") for each in image.labeltable.labels}
+        check_limit(path, values.shape[1], MAX_VERTICES, "vertices")
+        table = image.labeltable.labels
+        labels = {int(each.key): getattr(each, "label", None) or "" for each in table}
         return Hemisphere(values, _side(image), labels)
 
 
@@ -111,11 +114,12 @@ def _size(path: str) -> tuple[int, int]:
     ):
         if b"</GIFTI>" not in text[-1000:]:
             raise InputError(path, "It is truncated, or not a GIFTI file.", _AGAIN)
-        shapes = [
-            dict(re.findall(rb"Dim([01])\s*=\s*[\"'](\d+)", tag))
-            for tag in re.findall(rb"<DataArray\s[^>]*>", text)
-        ]
+        tags = re.findall(rb"<DataArray\s[^>]*>", text)
+        if any(b"NIFTI_INTENT_NODE_INDEX" in tag for tag in tags):
+            raise InputError(path, _SPARSE, _MAKE_DENSE)
+        shapes = [dict(re.findall(rb"Dim([01])\s*=\s*[\"'](\d+)", tag)) for tag in tags]
         (n_vertices,) = {int(shape[b"0"]) for shape in shapes}
+        check_limit(path, n_vertices, MAX_VERTICES, "vertices")
         return sum(max(int(shape.get(b"1", 1)), 1) for shape in shapes), n_vertices
 
 
