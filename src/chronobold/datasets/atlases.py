@@ -1,6 +1,7 @@
 """A user's mask, atlas or map, laid on runs that are no volumes."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,9 +11,12 @@ from chronobold.core.errors import InputError, suggestion, warn_of_data
 from chronobold.core.space import CORTEX, Geometry, Grayordinates, Grid, Regions
 from chronobold.io import surfaces
 from chronobold.io.cifti import open_cifti
+from chronobold.io.files import warn
 from chronobold.io.formats import hemisphere_files, kind_of
+from chronobold.io.labels import restore_whole_numbers, without_background
 from chronobold.io.maps import only_map, read_image
-from chronobold.io.nifti import read_volume
+from chronobold.io.nifti import read_labels
+from chronobold.io.regions import geometry_without_hash, read_given_map, without_hash
 
 _FITTING = {
     "volume": "a NIfTI volume",
@@ -30,14 +34,22 @@ _FITS = {
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """One file's `values` (places,), which are zero where it has none.
+    """One file's `values` (places,), which are NaN where it has none, and those that it `stored`.
 
-    `labels` names them if they are an atlas, and `side` is L or R for one hemisphere's file.
+    `labels` names its regions if it is an atlas, and `side` is L or R for one hemisphere's file.
+    The value 0 is a region only if it is among the `labels`.
     """
 
+    path: str
     values: Array
+    stored: Array
     labels: dict[int, str] = field(default_factory=dict)
     side: str = ""
+
+
+def listing(names: Sequence[str], most: int = 30) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
 
 
 def check_kind(path: str, kind: str) -> None:
@@ -61,16 +73,17 @@ def _other_mesh(path: str, has: str, structure: str, count: int) -> InputError:
 
 def _hemisphere(path: str, expected: str, geometry: Grayordinates) -> Layer:
     found = surfaces.read_hemisphere(path)
-    side, given = surfaces.check_side(path, found.side, expected), only_map(path, found.values)
+    side = surfaces.check_side(path, found.side, expected)
+    given, labels = without_background(only_map(path, found.values), found.labels)
     for structure, own in geometry.parts:
         if structure.name == CORTEX[side]:
             count = structure.n_vertices
             if len(given) > count or (found.is_whole and len(given) < count):
                 has = f"{'' if found.is_whole else 'at least '}{len(given):,}"
                 raise _other_mesh(path, has, structure.name, count)
-            values = np.zeros(geometry.shape)
+            values = np.full(geometry.shape, np.nan)
             values[own] = np.pad(given, (0, count - len(given)))[structure.indices]
-            return Layer(values, found.labels, side)
+            return Layer(path, values, given, labels, side)
     problem = f"It is of the {surfaces.SIDES[side]} hemisphere, which the runs do not have."
     raise InputError(path, problem, "Give the other hemisphere's file.")
 
@@ -81,7 +94,7 @@ def _at_voxels(volume: Array, grid: Grid, geometry: Grayordinates) -> Array:
         np.c_[geometry.coordinates({}), np.ones(geometry.shape)] @ np.linalg.inv(grid.affine)[:3].T
     )
     inside = ((indices >= 0) & (indices < grid.shape)).all(axis=1)
-    values = np.zeros(geometry.shape)
+    values = np.full(geometry.shape, np.nan)
     values[inside] = volume[tuple(indices[inside].astype(int).T)]
     return values
 
@@ -89,12 +102,14 @@ def _at_voxels(volume: Array, grid: Grid, geometry: Grayordinates) -> Array:
 def _grayordinates(path: str, geometry: Grayordinates) -> Layer:
     """By structure and index: an atlas may hold the medial wall, or lack the subcortex."""
     opened = open_cifti(path)
-    source, given = opened.geometry, only_map(path, np.asarray(opened.values))
+    source = opened.geometry
     if not isinstance(source, Grayordinates):
         raise InputError(path, "It holds parcels.", "Give a `.dlabel.nii` or a `.dscalar.nii`.")
-    values = np.zeros(geometry.shape)
+    given = restore_whole_numbers(only_map(path, opened.values), opened.values)
+    given, labels = without_background(given, opened.labels)
+    values = np.full(geometry.shape, np.nan)
     if source.grid:
-        volume = np.zeros(source.grid.shape)
+        volume = np.full(source.grid.shape, np.nan)
         for structure, own in source.parts:
             if not structure.n_vertices:
                 volume[tuple(structure.indices.T)] = given[own]
@@ -105,24 +120,34 @@ def _grayordinates(path: str, geometry: Grayordinates) -> Layer:
             theirs, taken = meshes[structure.name]
             if theirs.n_vertices != structure.n_vertices:
                 raise _other_mesh(path, f"{theirs.n_vertices:,}", theirs.name, structure.n_vertices)
-            whole = np.zeros(theirs.n_vertices)
+            whole = np.full(theirs.n_vertices, np.nan)
             whole[theirs.indices] = given[taken]
             values[own] = whole[structure.indices]
-    return Layer(values, opened.labels)
+    return Layer(path, values, given, labels)
+
+
+def _regions(path: str, geometry: Regions) -> Layer:
+    values, source = read_given_map(path) if path.endswith(".csv") else read_image(path)
+    assert isinstance(source, Regions)
+    geometry = geometry_without_hash(geometry)
+    known = set(geometry.names)
+    marked = np.flatnonzero(np.nan_to_num(values))
+    if unknown := [source.names[index] for index in marked if source.names[index] not in known]:
+        warn(path, f"The runs lack these of its regions: {listing(unknown)}.")
+    return Layer(path, geometry.take(values, source), values)
 
 
 def read_layers(path: str, geometry: Grayordinates | Regions) -> list[Layer]:
     """A layer for each file: two where the path holds `{hemi}`."""
     check_kind(path, geometry.kind)
     if isinstance(geometry, Regions):
-        values, source = read_image(path)
-        assert isinstance(source, Regions)
-        return [Layer(geometry.take(values, source))]
+        return [_regions(path, geometry)]
     if kind_of(path) == "grayordinates":
         return [_grayordinates(path, geometry)]
     if kind_of(path) == "volume":
         warn_of_data(f"{os.path.basename(path)} is a volume, so it takes no vertex of the cortex.")
-        return [Layer(_at_voxels(*read_volume(path), geometry))]
+        volume, grid = read_labels(path)
+        return [Layer(path, _at_voxels(volume, grid, geometry), volume)]
     paths = hemisphere_files(path)
     sides = "LR" if paths[1:] else [""]
     return [_hemisphere(each, side, geometry) for each, side in zip(paths, sides, strict=True)]
@@ -130,18 +155,23 @@ def read_layers(path: str, geometry: Grayordinates | Regions) -> list[Layer]:
 
 def read_values(path: str, geometry: Grayordinates | Regions) -> Array:
     """A mask or a map (places,), with zero in place of NaN."""
-    layers = [each.values for each in read_layers(path, geometry)]
-    return np.nan_to_num(layers, posinf=0, neginf=0).sum(axis=0)
+    total = np.zeros(geometry.shape)
+    for layer in read_layers(path, geometry):
+        total += np.nan_to_num(layer.values, posinf=0, neginf=0)
+        if 0 in layer.labels:  # a region, and so inside a mask
+            total += layer.values == 0
+    return total
 
 
 def check_names(source: str, what: str, asked: list[str], known: list[str]) -> None:
-    for name in (name for name in asked if name not in known):
+    unknown = set(asked).difference(known)
+    for name in (name for name in asked if name in unknown):
         raise InputError(source, f"There is no {what} '{name}'.", suggestion(name, known))
 
 
 def named_regions(geometry: Regions, asked: list[str] | None) -> tuple[Array, list[str]]:
     """A table's regions (places,), counted from 1 in the order `asked`, and their names."""
-    names = list(dict.fromkeys(asked or geometry.names))
+    names = list(dict.fromkeys(map(without_hash, asked) if asked else geometry.names))
     check_names("rois", "region", names, list(geometry.names))
     index = {name: number for number, name in enumerate(names, 1)}
     return np.array([index.get(name, 0) for name in geometry.names], np.int32), names

@@ -2,13 +2,22 @@
 
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Annotated
 
-from chronobold.core.options import Count, Fraction, Positive, option
+from annotated_types import Ge, Gt, Le, MaxLen
+
+from chronobold.core.options import Fraction, option
 from chronobold.datasets.bids.header import Header
-from chronobold.io.formats import hemisphere_files
+from chronobold.io.formats import hemisphere_files, stem_of
+from chronobold.io.limits import MAX_REGIONS
 
 Limits = tuple[float | None, float | None]
+Point = tuple[float, float, float]
+
+# Each mask or sphere costs a pass over the whole grid.
+_MAX_SHAPES = 2_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,24 +26,28 @@ class RoiOptions:
     and those of surface files `{hemi}`.
     """
 
-    mask: list[str] | None = option(None, "A mask image, or several, each of which is a region.")
+    mask: Annotated[list[str], MaxLen(_MAX_SHAPES)] | None = option(
+        None, "A mask image, or several, each of which is a region."
+    )
     threshold: float | None = option(
         None, "Keep mask values above this. Default: non-zero, or 0.5 for a probabilistic mask."
     )
     atlas: str | None = option(
-        None, "An image of whole-number labels. A `.tsv` beside it may name them."
+        None, "An image of whole-number labels. A table beside it may name them."
     )
-    labels: list[int] | None = option(None, "The atlas labels to keep. Default: all but 0.")
-    regions: list[str] | None = option(
+    labels: Annotated[list[int], MaxLen(MAX_REGIONS)] | None = option(
+        None, "The atlas labels to keep. Default: all but the background."
+    )
+    regions: Annotated[list[str], MaxLen(MAX_REGIONS)] | None = option(
         None, "The regions to keep, by name: of the atlas, or of a table of region series."
     )
-    structures: list[str] | None = option(
+    structures: Annotated[list[str], MaxLen(100)] | None = option(
         None, "CIFTI structures, such as `cortex_left` or `thalamus`, each of which is a region."
     )
-    spheres: list[tuple[float, float, float]] | None = option(
+    spheres: Annotated[list[Point], MaxLen(_MAX_SHAPES)] | None = option(
         None, "Centres in millimetres, each of which is a region."
     )
-    radius_mm: Positive = option(8.0, "The spheres' radius.")
+    radius_mm: Annotated[float, Gt(0), Le(200)] = option(8.0, "The spheres' radius.")
     map: str | None = option(
         None, "A statistical map. It must not come from the trials that you decode."
     )
@@ -42,11 +55,11 @@ class RoiOptions:
     top_fraction: Fraction | None = option(
         None, "Keep this fraction of the brain's voxels: those where the map is highest."
     )
-    n_voxels: Count | None = option(
+    n_voxels: Annotated[int, Ge(1), Le(10_000_000)] | None = option(
         None, "Keep so many voxels, where the map is highest; with `each`, in every region."
     )
     localiser: str | None = option(None, "Another task, whose `contrast` gives the map as t.")
-    contrast: dict[str, float] | None = option(
+    contrast: Annotated[dict[str, float], MaxLen(1_000)] | None = option(
         None, "The weights of the localiser's labels, such as `{face: 1, house: -1}`."
     )
     label_column: str = option("trial_type", "The column that holds the localiser's labels.")
@@ -94,6 +107,30 @@ class RoiOptions:
     def files(self) -> list[str]:
         """The `paths`, with both hemispheres' files for each that holds `{hemi}`."""
         return [each for path in self.paths for each in hemisphere_files(path)]
+
+
+def _without_subject(text: str) -> str:
+    subject = r"(?:sub(?:j|ject)?[-_]?)?\{subject\}"
+    return re.sub(rf"{subject}[-_./]|[-_./]?{subject}", "", text)
+
+
+def shared_mask_names(patterns: Sequence[str]) -> list[str]:
+    """Names for the regions of subjects' own masks, by which subjects are pooled.
+
+    Empty if no path holds `{subject}`, as the files then name their regions.
+    """
+    if not any("{subject}" in pattern for pattern in patterns):
+        return []
+    stems, labels = [], []
+    for pattern in patterns:
+        stem = stem_of(pattern)
+        entity = re.search(r"(?:^|_)label-([^_]+)", stem) if "{subject}" in stem else None
+        stems.append(_without_subject(stem))
+        labels.append(entity[1] if entity else stems[-1])
+    for names in (labels, stems, list(map(_without_subject, patterns))):
+        if all(names) and len(set(names)) == len(names):
+            return names
+    return list(patterns)
 
 
 #: Spaces in which coordinates mean something for one participant only. '' is no `space` at all.

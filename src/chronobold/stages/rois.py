@@ -3,26 +3,18 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from chronobold.core.arrays import Array
 from chronobold.core.errors import InputError, warn_of_data
 from chronobold.core.space import Geometry, Grid, Regions
-from chronobold.datasets.atlases import (
-    Layer,
-    check_names,
-    named_regions,
-    named_structures,
-    read_layers,
-    read_values,
-)
-from chronobold.datasets.cleaning.images import read_mask, read_own_mask, resample
+from chronobold.datasets import roi_parts
+from chronobold.datasets.atlases import listing, named_regions, named_structures, read_values
+from chronobold.datasets.cleaning.images import resample
+from chronobold.datasets.roi_parts import MAX_LOSS, Part
 from chronobold.datasets.rois import RoiOptions
-from chronobold.io.files import read_json, read_text
-from chronobold.io.formats import stem_of
+from chronobold.io.files import read_json
 from chronobold.io.layout import MASK, OUTSIDE_MASK, OUTSIDE_SERIES, SERIES, SIDECAR
 from chronobold.io.maps import read_image, with_extension, write_image
 from chronobold.io.matrices import mask_of
@@ -97,16 +89,16 @@ def warn_of_little_overlap(brain: AvailableVoxels) -> None:
         )
 
 
-# A template's ROI always overhangs a brain a little. Runs should differ by less.
-_MAX_LOSS, _MAX_LOSS_TO_SOME_RUNS = 0.25, 0.1
+# Runs should differ by less than a template's ROI overhangs a brain.
+_MAX_LOSS_TO_SOME_RUNS = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Roi:
     """`regions` (x, y, z) is 0 outside, and counts the regions in `names` from 1.
 
-    `n_lost` has each region's voxels that were given and are not in every run, and `lost_to` the
-    files that leave out most of the ROI.
+    `n_lost` has each region's voxels that were given and are not in every run or, where each is
+    scored, went to another region. `lost_to` has the files that leave out most of the ROI.
     """
 
     regions: Array
@@ -116,23 +108,44 @@ class Roi:
     lost_to: str
 
 
-def build_roi(name: str, options: RoiOptions, brain: AvailableVoxels, t_map: str = "") -> Roi:
-    """`t_map` is the file of its localiser's contrast, if it has one."""
-    grid = brain.grid
-    asked = np.ones(grid.shape, bool)
-    parts: list[tuple[Array, list[str]]] = []  # the first part that is divided gives the regions
+def _parts(options: RoiOptions, grid: Geometry, mask_names: Sequence[str]) -> list[Part]:
+    parts = []
     if options.atlas:
-        parts.append(_atlas(options.atlas, options, grid))
+        parts.append(roi_parts.of_atlas(options, grid))
     elif isinstance(grid, Regions):
-        parts.append(named_regions(grid, options.regions))
+        parts.append(Part(*named_regions(grid, options.regions)))
     if options.structures:
-        parts.append(named_structures(grid, options.structures))
+        parts.append(Part(*named_structures(grid, options.structures)))
     if options.spheres and isinstance(grid, Grid):
-        parts.append(_spheres(options.spheres, options.radius_mm, grid))
+        parts.append(roi_parts.of_spheres(options.spheres, options.radius_mm, grid))
     if options.mask:
-        parts.append(_masks(options.mask, options.threshold, grid))
-    for labelled, _ in parts:
-        asked &= labelled > 0
+        parts.append(roi_parts.of_masks(options, grid, mask_names))
+    return parts
+
+
+def _dividing(parts: list[Part], options: RoiOptions, grid: Geometry) -> Part | None:
+    """The part that gives the regions: the first that has several."""
+    if divided := [part for part in parts if len(part.names) > 1]:
+        return divided[0]
+    # A subject's own atlas may hold one label, which must be pooled with the others' by its name.
+    is_whole_atlas = options.each and options.atlas and not (options.labels or options.regions)
+    return parts[0] if is_whole_atlas or isinstance(grid, Regions) else None
+
+
+def build_roi(
+    name: str,
+    options: RoiOptions,
+    brain: AvailableVoxels,
+    t_map: str = "",
+    mask_names: Sequence[str] = (),
+) -> Roi:
+    """`t_map` is the file of its localiser's contrast, and `mask_names` name its masks' regions."""
+    grid = brain.grid
+    parts = _parts(options, grid, mask_names)
+    dividing = _dividing(parts, options, grid)
+    asked = np.ones(grid.shape, bool)
+    for part in parts:
+        asked &= part.regions > 0
     strength = _strength(options.map, t_map, grid)
     if strength is not None:
         asked &= _strongest(strength, options, brain.common)
@@ -145,10 +158,10 @@ def build_roi(name: str, options: RoiOptions, brain: AvailableVoxels, t_map: str
     if not parts and (options.top_fraction is not None or (options.map_threshold or 0) <= 0):
         warn_of_little_overlap(brain)
         asked &= brain.common
+    candidates = asked & brain.recorded
     if options.n_voxels and strength is not None:
-        divided = (labelled for labelled, names in parts if options.each and names[1:])
-        places = next(divided, asked) * (asked & brain.recorded)
-        asked = _highest(name, strength, places, options.n_voxels)
+        within = dividing.regions if dividing and options.each else asked
+        asked = _highest(name, strength, within * candidates, options.n_voxels)
     inside = asked & brain.recorded
     lost_to = _described(brain.blame(asked & ~inside))
     if not inside.any():
@@ -158,19 +171,35 @@ def build_roi(name: str, options: RoiOptions, brain: AvailableVoxels, t_map: str
             + (f" Its {asked.sum()} voxels are lost to {lost_to}." if lost_to else ""),
             "Check that it lies in the same space as the images, and its thresholds and limits.",
         )
-    undivided = parts[0] if isinstance(grid, Regions) else (asked, [name])
-    labelled, names = next((part for part in parts if len(part[1]) > 1), undivided)
+    dividing = dividing or Part(asked, [name])
+    labelled, names = dividing.regions, dividing.names
     present = np.unique(labelled[inside]).astype(int)
     # A table's regions that a mask or a map leaves out were never asked for.
     meant = labelled[asked] if isinstance(grid, Regions) else np.arange(len(names) + 1)
     lost = [names[index - 1] for index in np.setdiff1d(meant, [0, *present])]
     if lost:
         what = "voxel" if isinstance(grid, Grid) else "data"
-        warn_of_data(f"The ROI '{name}' has no {what} in these regions: {', '.join(lost)}.")
+        warn_of_data(f"The ROI '{name}' has no {what} in these regions: {listing(lost)}.")
     _warn_of_losses(name, np.where(asked, labelled, 0), names, brain, lost_to)
     regions = np.where(inside, np.searchsorted(present, labelled) + 1, 0).astype(np.int32)
     n_lost = np.bincount(labelled[asked & ~inside], minlength=len(names) + 1)[present]
-    return Roi(regions, [names[index - 1] for index in present], grid, n_lost.tolist(), lost_to)
+    kept = [names[index - 1] for index in present]
+    if options.each and any(n_ceded := _count_ceded(name, dividing, kept, candidates, grid.noun)):
+        n_lost += n_ceded
+        lost_to = ", ".join(filter(None, [lost_to, f"overlapping regions ({sum(n_ceded)})"]))
+    return Roi(regions, kept, grid, n_lost.tolist(), lost_to)
+
+
+def _count_ceded(name: str, part: Part, kept: list[str], candidates: Array, noun: str) -> list[int]:
+    """For each of the regions `kept`, the `candidates` (x, y, z) that went to another region."""
+    counts = [int(candidates.flat[part.ceded.get(region, [])].sum()) for region in kept]
+    if any(counts):
+        losses = [f"{region} loses {n}" for region, n in zip(kept, counts, strict=True) if n]
+        warn_of_data(
+            f"The regions of the ROI '{name}' overlap, and shared {noun} go to one region only: "
+            f"{listing(losses)}. To score such a region whole, make it an ROI of its own."
+        )
+    return counts
 
 
 def _described(counts: dict[str, int]) -> str:
@@ -189,11 +218,11 @@ def _warn_of_losses(
     n_given, n_kept = given.sum(), kept.sum()
     halved = [names[i] for i in np.flatnonzero((kept > 0) & (2 * kept < somewhere))]
     if (
-        n_kept < (1 - _MAX_LOSS) * n_given
+        n_kept < (1 - MAX_LOSS) * n_given
         or n_kept < (1 - _MAX_LOSS_TO_SOME_RUNS) * somewhere.sum()
         or halved
     ):
-        worst = f" Less than half is left of {', '.join(halved)}." if halved and names[1:] else ""
+        worst = f" Less than half is left of {listing(halved)}." if halved and names[1:] else ""
         warn_of_data(
             f"The ROI '{name}' keeps {n_kept} of its {n_given} {brain.grid.noun}. The others are "
             f"lost to {lost_to or 'the brain mask'}.{worst} Check that it lies in the runs' space; "
@@ -207,18 +236,6 @@ def _warn_of_losses(
         )
 
 
-def _warn_if_out_of_view(path: str, given: Array, source: Grid, grid: Grid) -> None:
-    """`given` is on the `source` grid. No brain mask is to blame for what was never scanned."""
-    transform = np.linalg.solve(grid.affine, source.affine)
-    places = np.argwhere(given) @ transform[:3, :3].T + transform[:3, 3]
-    beyond = ((places < -0.501) | (places > np.array(grid.shape) - 0.499)).any(axis=1)
-    if beyond.size and _MAX_LOSS < beyond.mean() < 1:
-        warn_of_data(
-            f"{beyond.mean():.0%} of {Path(path).name} lies outside the runs' field of view. "
-            "Unless they cover only a part of the brain, it is in another space."
-        )
-
-
 def save_roi(roi: Roi, mask: str, regions: str, names: str) -> None:
     write_image(mask, roi.regions > 0, roi.grid)
     write_image(regions, roi.regions, roi.grid)
@@ -229,105 +246,6 @@ def save_roi(roi: Roi, mask: str, regions: str, names: str) -> None:
         for index, (name, n_lost) in enumerate(zip(roi.names, roi.n_lost, strict=True), 1)
     ]
     write_csv(names, rows)
-
-
-def _mask(path: str, threshold: float | None, grid: Geometry) -> Array:
-    if not isinstance(grid, Grid):
-        return read_mask(path, grid, threshold)
-    mask, source = read_own_mask(path, threshold)
-    _warn_if_out_of_view(path, mask, source, grid)
-    return resample(mask, source, grid, "nearest") > 0
-
-
-def _masks(
-    paths: Sequence[str], threshold: float | None, grid: Geometry
-) -> tuple[Array, list[str]]:
-    masks = np.array([_mask(path, threshold, grid) for path in paths])
-    shared = int((masks.sum(axis=0) > 1).sum())
-    if shared:
-        warn_of_data(
-            f"{shared} voxels lie in several of the masks; each goes to the first that has it."
-        )
-    names = [stem_of(path) for path in paths]
-    labelled = np.where(masks.any(axis=0), masks.argmax(axis=0) + 1, 0)
-    return labelled, names if len(set(names)) == len(names) else list(paths)
-
-
-def _atlas(path: str, options: RoiOptions, grid: Geometry) -> tuple[Array, list[str]]:
-    """A label that both hemispheres' files have is two regions."""
-    source = read_volume(path) if isinstance(grid, Grid) else None
-    layers = [Layer(source[0])] if source else read_layers(path, grid)  # type: ignore[arg-type]
-    listed = _atlas_names(Path(path).with_name(stem_of(path) + ".tsv"))
-    keys, found = [], []
-    for number, layer in enumerate(layers):
-        values = np.nan_to_num(layer.values.astype(float))
-        if not np.allclose(values, values.round(), atol=0.01):
-            raise InputError(
-                path, "An atlas must hold whole numbers, and this does not.", "Use it as a `mask`."
-            )
-        keys.append(values.round())
-        for key in (int(value) for value in np.unique(keys[-1]) if value):
-            name = listed.get(str(key)) or layer.labels.get(key) or str(key)
-            found.append(_Label(number, key, name, f"{layer.side}_{name}" if layer.side else name))
-    wanted = _chosen_labels(path, options, found)
-    if source and isinstance(grid, Grid):
-        _warn_if_out_of_view(path, np.isin(keys[0], [each.key for each in wanted]), source[1], grid)
-        keys = [resample(keys[0], source[1], grid, "nearest")]
-    labelled = np.zeros(grid.shape, np.int32)
-    for index, each in enumerate(wanted, 1):
-        labelled[keys[each.layer] == each.key] = index
-    spellings = (
-        [each.name for each in wanted],
-        [each.sided_name for each in wanted],
-        [f"{layers[each.layer].side}_{each.key}".lstrip("_") for each in wanted],
-    )
-    return labelled, next(names for names in spellings if len(set(names)) == len(names))
-
-
-class _Label(NamedTuple):
-    layer: int
-    key: int
-    name: str
-    sided_name: str
-
-
-def _chosen_labels(path: str, options: RoiOptions, found: list[_Label]) -> list[_Label]:
-    if options.regions:
-        known = [name for each in found for name in (each.name, each.sided_name)]
-        check_names(path, "region", options.regions, list(dict.fromkeys(known)))
-        named = (e for name in options.regions for e in found if name in (e.name, e.sided_name))
-        return list(dict.fromkeys(named))
-    keys = list(dict.fromkeys(each.key for each in found))
-    if absent := [label for label in options.labels or () if label not in keys]:
-        raise InputError(
-            path, f"The atlas has no label {absent}.", f"Choose `labels` from {keys[:200]}."
-        )
-    asked = [
-        each for key in dict.fromkeys(options.labels or ()) for each in found if each.key == key
-    ]
-    return asked or found
-
-
-def _atlas_names(table: Path) -> dict[str, str]:
-    """Names by label, from a BIDS segmentation's table."""
-    rows = [line.split("\t") for line in read_text(table).splitlines()] if table.is_file() else []
-    if not rows or not {"index", "name"} <= set(rows[0]):
-        return {}
-    index, name = rows[0].index("index"), rows[0].index("name")
-    return {row[index].strip(): row[name].strip() for row in rows[1:] if len(row) == len(rows[0])}
-
-
-def _spheres(
-    centres: Sequence[Sequence[float]], radius_mm: float, grid: Grid
-) -> tuple[Array, list[str]]:
-    """Where spheres overlap, a voxel goes to the nearest centre."""
-    places = grid.coordinates()
-    labelled, nearest = np.zeros(grid.shape, np.int32), np.full(grid.shape, radius_mm + 1e-6)
-    for index, centre in enumerate(centres, 1):
-        distance = np.linalg.norm(places - centre, axis=-1)
-        labelled[distance < nearest] = index
-        nearest = np.minimum(nearest, distance)
-    return labelled, [f"({', '.join(f'{value:g}' for value in centre)})" for centre in centres]
 
 
 def _strength(path: str | None, t_map: str, grid: Geometry) -> Array | None:

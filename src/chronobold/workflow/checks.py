@@ -13,7 +13,7 @@ from chronobold.datasets.rois import NATIVE_SPACES, RoiOptions, space_problem
 from chronobold.datasets.simulate.layout import truth_file
 from chronobold.evaluation.crossing import fold_roles
 from chronobold.evaluation.schemes import check_scheme, check_tested_classes
-from chronobold.io.formats import hemisphere_files
+from chronobold.io.formats import hemisphere_files, kind_of
 from chronobold.stages import windows
 from chronobold.stages.groups import participants_file
 from chronobold.stages.stage import stages
@@ -47,6 +47,8 @@ def check_plan(plan: "Plan") -> None:
     errors += _missing_images(plan)
     misfits = space_errors(plan)
     errors += misfits or (_check_given_images(plan) if plan.kind == "volume" else [])
+    if not errors:
+        errors += _check_atlases(plan)
     errors += _too_many_regions(plan) + _check_groups(plan) + _check_contrasts(plan)
     errors += [error for stage in stages() for error in stage.check(plan)]
     raise_all(errors)
@@ -254,6 +256,46 @@ def _are_unaligned(runs: Sequence[RunSource]) -> bool:
     return len(runs) > 1 and first.space in NATIVE_SPACES and is_own
 
 
+def _atlas_regions(plan: "Plan", options: RoiOptions) -> list[str]:
+    """The names of the regions that the ROI takes from its atlas, as in the first unit's job."""
+    from chronobold.datasets.bids.series import read_geometry
+    from chronobold.datasets.roi_parts import region_names
+
+    first = plan.runs(plan.units[0])[0]
+    return region_names(options, None if plan.kind == "volume" else read_geometry(first.bold))
+
+
+def _can_be_read(plan: "Plan", atlas: str | None) -> bool:
+    """Other checks report an atlas that is missing or of another kind."""
+    if not atlas or plan.makes(atlas) or (plan.makes_dataset and plan.kind != "volume"):
+        return False
+    if plan.kind == "volume" and kind_of(atlas) != "volume":
+        return False
+    return all(os.path.isfile(path) and os.path.getsize(path) for path in hemisphere_files(atlas))
+
+
+def _check_atlases(plan: "Plan") -> list[InputError]:
+    """One unit's atlas stands for all, to keep planning quick. Each job checks its own."""
+    errors: list[InputError] = []
+
+    def caveats(options: RoiOptions) -> list[str]:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", DataWarning)
+            try:
+                if _can_be_read(plan, options.atlas):
+                    _atlas_regions(plan, options)
+            except InputError as error:
+                errors.append(error)
+        return [str(each.message) for each in caught if each.category is DataWarning]
+
+    for roi in plan.all_rois:
+        caveats(plan.roi_options(plan.units[0], roi))  # its job gives these
+    searchlight = plan.config.searchlight
+    if searchlight.enabled and searchlight.atlas:
+        plan.inventory.warnings += caveats(RoiOptions(atlas=plan.resolve(searchlight.atlas, "")))
+    return errors
+
+
 def _too_many_regions(plan: "Plan") -> list[InputError]:
     limits = {
         plan.methods[method]: limit
@@ -266,8 +308,7 @@ def _too_many_regions(plan: "Plan") -> list[InputError]:
         try:
             # One unit's atlas stands for all, to keep planning quick. Each job checks its own.
             count, key = _count_regions(plan, plan.roi_options(plan.units[0], roi))
-        except InputError as error:
-            errors.append(error)
+        except InputError:  # the check of the atlases reports it
             continue
         errors += [
             InputError(
@@ -303,13 +344,8 @@ def _count_labels(plan: "Plan", atlas: str | None) -> int:
         from chronobold.datasets.simulate.brain import REGION_NAMES
 
         return len(REGION_NAMES)
-    if not (atlas and os.path.isfile(atlas) and os.path.getsize(atlas)) or plan.kind != "volume":
+    if plan.kind != "volume" or not _can_be_read(plan, atlas):
         return 0
-    import numpy as np
-
-    from chronobold.io.nifti import read_volume
-
-    volume = read_volume(atlas)[0]
-    values = np.nan_to_num(np.unique(volume[volume != 0]).astype(float))
-    whole = np.allclose(values, values.round(), atol=0.01)
-    return int(np.count_nonzero(np.unique(values.round()))) if whole else 0
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)
+        return len(_atlas_regions(plan, RoiOptions(atlas=atlas)))

@@ -11,7 +11,7 @@ from chronobold.core.errors import DataWarning, InputError
 from chronobold.core.space import Geometry, Grid
 from chronobold.datasets.atlases import read_values
 from chronobold.io.files import PathLike
-from chronobold.io.nifti import iter_volumes, read_grid, read_volume, storage_order
+from chronobold.io.nifti import iter_volumes, read_grid, read_labels, storage_order
 
 
 def resample(volume: Array, source: Grid, target: Grid, interpolation: str) -> Array:
@@ -68,7 +68,7 @@ _BRIGHT = 0.6  # air and skull are darker than this share of the brain
 
 def read_own_mask(path: PathLike, threshold: float | None = None) -> tuple[Array, Grid]:
     """The voxels above `threshold`, and their grid. A probabilistic mask's default is 0.5."""
-    volume, source = read_volume(path)
+    volume, source = read_labels(path)
     volume = np.nan_to_num(volume.astype(float), nan=0, posinf=0, neginf=0)
     if threshold is None:
         threshold = _default_threshold(path, volume)
