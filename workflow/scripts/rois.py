@@ -6,5 +6,6 @@ from chronobold.stages.rois import build_roi, read_brain, save_roi
 with job(snakemake):
     name, options = snakemake.params.settings["name"], RoiOptions(**snakemake.params.options)
     runs = run_files(snakemake.input.cleaned, snakemake.params.runs, SERIES)
-    roi = build_roi(name, options, read_brain(runs), "".join(snakemake.input.t_map))
+    t_map = "".join(snakemake.input.t_map)
+    roi = build_roi(name, options, read_brain(runs), t_map, snakemake.params.mask_names)
     save_roi(roi, snakemake.output.mask, snakemake.output.regions, snakemake.output.names)

@@ -17,7 +17,8 @@ from chronobold.core.arrays import Array
 from chronobold.core.errors import InputError
 from chronobold.core.space import Grayordinates, Grid, Regions, Structure
 from chronobold.io.files import FETCH, PathLike, atomic, read_start
-from chronobold.io.nifti import UNREADABLE
+from chronobold.io.limits import MAX_VERTICES, check_limit
+from chronobold.io.nifti import UNREADABLE, check_shape
 from chronobold.io.regions import checked_regions
 
 _PREFIX = "CIFTI_STRUCTURE_"
@@ -25,13 +26,22 @@ _CIFTI_EXTENSION = 32
 _AGAIN = "Copy it again, or convert it with `wb_command -file-convert -cifti-version-convert`."
 
 
+@dataclass(frozen=True)
+class SeriesAxis:
+    """When a series' first map is, and the step to the next. Other files have zeros here."""
+
+    start: float = 0.0
+    step: float = 0.0
+    unit: str = "SECOND"
+
+
 @dataclass(frozen=True, eq=False)
 class CiftiFile:
-    """`values` (maps, places) are read on demand. `step_s` is a series' TR, and otherwise 0."""
+    """`values` (maps, places) are read on demand."""
 
     values: Any
     geometry: Grayordinates | Regions
-    step_s: float
+    series: SeriesAxis
     labels: dict[int, str]
 
 
@@ -52,19 +62,37 @@ def _grayordinates(mapping: Any) -> Grayordinates:
     return Grayordinates(structures, Grid(tuple(mapping.volume.volume_dimensions), affine))
 
 
+def _check_places(path: PathLike, geometry: Grayordinates) -> None:
+    if geometry.grid:
+        check_shape(path, geometry.grid.shape)
+    for structure in geometry.structures:
+        check_limit(path, structure.n_vertices, MAX_VERTICES, f"vertices in {structure.name}")
+        sizes = structure.n_vertices or (geometry.grid.shape if geometry.grid else 0)
+        if ((structure.indices < 0) | (structure.indices >= sizes)).any():
+            problem = f"Some places of {structure.name} lie outside its mesh or its volume."
+            raise InputError(path, problem, "Write the file again.")
+
+
+def _series_axis(rows: Any) -> SeriesAxis:
+    if rows.indices_map_to_data_type != "CIFTI_INDEX_TYPE_SERIES":
+        return SeriesAxis()
+    scale = 10.0**rows.series_exponent
+    return SeriesAxis(rows.series_start * scale, rows.series_step * scale, rows.series_unit.upper())
+
+
 @lru_cache(maxsize=4)
-def _described(xml: bytes) -> tuple[Grayordinates | list[str], float, dict[int, str]]:
+def _described(xml: bytes) -> tuple[Grayordinates | list[str], SeriesAxis, dict[int, str]]:
     """A subject's files share their description, which takes longer to parse than a map to read."""
     parser = Cifti2Parser()
     parser.parse(string=xml)
     header: Any = parser.header
     rows, columns = header.get_index_map(0), header.get_index_map(1)
-    step_s = rows.series_step * 10.0**rows.series_exponent if rows.series_unit == "SECOND" else 0.0
+    series = _series_axis(rows)
     table = next((each.label_table for each in rows.named_maps), None) or {}
     labels = {int(key): str(each.label) for key, each in table.items()}
     if columns.indices_map_to_data_type == "CIFTI_INDEX_TYPE_PARCELS":
-        return [str(parcel.name) for parcel in columns.parcels], step_s, labels
-    return _grayordinates(columns), step_s, labels
+        return [str(parcel.name) for parcel in columns.parcels], series, labels
+    return _grayordinates(columns), series, labels
 
 
 def open_cifti(path: PathLike) -> CiftiFile:
@@ -75,9 +103,12 @@ def open_cifti(path: PathLike) -> CiftiFile:
         with open(path, "rb") as stream:
             header: Any = nibabel.Nifti2Header.from_fileobj(stream, check=False)
         (xml,) = (each.content for each in header.extensions if each.code == _CIFTI_EXTENSION)
-        places, step_s, labels = _described(xml.rstrip(b"\0"))
         shape, dtype = header.get_data_shape()[4:], header.get_data_dtype()
+        check_limit(path, math.prod(shape[1:]), MAX_VERTICES, "grayordinates")
+        places, series, labels = _described(xml.rstrip(b"\0"))
         slope, inter = header.get_slope_inter()
+    except InputError:
+        raise
     except (*UNREADABLE, ExpatError, AttributeError, cifti2.Cifti2HeaderError) as error:
         problem = f"It is not a CIFTI-2 file, or its header is damaged ({error})."
         raise InputError(path, problem, _AGAIN) from None
@@ -85,11 +116,13 @@ def open_cifti(path: PathLike) -> CiftiFile:
     if shape[1:] != geometry.shape:
         problem = f"Its values, of shape {shape}, are not those of its {geometry}."
         raise InputError(path, problem, "Give a series, a map or labels.")
+    if isinstance(geometry, Grayordinates):
+        _check_places(path, geometry)
     offset = header.get_data_offset()
     if os.path.getsize(path) < offset + math.prod(shape) * dtype.itemsize:
         raise InputError(path, "The image is truncated.", "Copy or convert the image again.")
     layout = (shape, dtype, offset, slope or 1.0, inter or 0.0)
-    return CiftiFile(ArrayProxy(os.fspath(path), layout, mmap=False), geometry, step_s, labels)
+    return CiftiFile(ArrayProxy(os.fspath(path), layout, mmap=False), geometry, series, labels)
 
 
 def _brain_models(geometry: Grayordinates) -> Any:

@@ -6,7 +6,9 @@ from dataclasses import asdict
 from typing import Any
 
 from chronobold.core.arrays import Slice
-from chronobold.datasets.bids.tree import outliers_file
+from chronobold.datasets.atlas_tables import find_table
+from chronobold.datasets.bids.xcpd import outliers_file
+from chronobold.datasets.rois import shared_mask_names
 from chronobold.io.formats import both_hemispheres, hemisphere_files, stem_of
 from chronobold.io.layout import digest
 from chronobold.stages.stage import Plan, Stage
@@ -37,7 +39,7 @@ def files_of_runs(plan: Plan, stage: str, unit: str) -> list[str]:
     paths = paths_in([each for run in runs for each in run.values()])
     for bold in (run["bold"] for run in runs):
         paths += both_hemispheres(bold) if plan.kind == "surface" else ()
-        paths += paths_in([outliers_file(bold)]) if plan.kind != "volume" else ()
+        paths += paths_in([outliers_file(bold)])
     for reference in paths_in(run.get("reference") for run in runs if plan.kind != "volume"):
         paths += paths_in([outliers_file(reference)])
     if plan.config.preprocess.brain_mask:
@@ -48,6 +50,10 @@ def files_of_runs(plan: Plan, stage: str, unit: str) -> list[str]:
 
 def files_of_roi(plan: Plan, unit: str, roi: str) -> list[str]:
     return with_companions(plan, plan.roi_options(unit, roi).paths)
+
+
+def mask_names(plan: Plan, roi: str) -> list[str]:
+    return shared_mask_names(plan.config.rois[plan.all_rois[roi]].mask or [])
 
 
 def spelling_of_masks(plan: Plan, unit: str, roi: str) -> str | None:
@@ -73,7 +79,8 @@ def with_companions(plan: Plan, images: list[str]) -> list[str]:
         for compression in _COMPRESSIONS
     )
     files = [each for path in images for each in hemisphere_files(path)]
-    return list(dict.fromkeys([*files, *filter(os.path.isfile, beside)]))
+    tables = paths_in(find_table(path) for path in (*files, *images) if not plan.makes(path))
+    return list(dict.fromkeys([*files, *filter(os.path.isfile, beside), *tables]))
 
 
 def _simulation(plan: Plan, _: str) -> Slice:

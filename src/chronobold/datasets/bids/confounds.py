@@ -9,7 +9,8 @@ from itertools import pairwise
 
 from chronobold.core.errors import InputError, suggestion
 from chronobold.io.files import PathLike, read_sidecar, warn
-from chronobold.io.tables import TextTable, read_table
+from chronobold.io.limits import read_limited_table
+from chronobold.io.tables import TextTable
 
 N_ACOMPCOR = 6
 
@@ -72,7 +73,7 @@ def warn_if_denoised(bold: PathLike, names: Sequence[str]) -> None:
 
 
 def read_confound_table(path: PathLike, n_scans: int) -> TextTable:
-    table = read_table(path, (*_USUAL_COLUMNS, *_EARLY_NAMES.values()))
+    table = read_limited_table(path, (*_USUAL_COLUMNS, *_EARLY_NAMES.values()))
     table = replace(table, aliases=_EARLY_NAMES)
     if len(table.lines) != n_scans:
         raise InputError(

@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from chronobold.core.errors import InputError, raise_all
-from chronobold.datasets.bids import selection
+from chronobold.datasets.bids import selection, xcpd
 from chronobold.datasets.bids import timing as provenance
 from chronobold.datasets.bids.derivatives import derivative_folders, nearby_derivatives
 from chronobold.datasets.bids.tree import (
@@ -119,6 +119,9 @@ def _run_files(image: BidsFile, run: str, raw: BidsTree, source: BidsTree) -> Ru
     _check_name(image)
     events = _events_file(image, raw, source)
     sidecars = source.inherited(image, "sidecar")
+    raw_bold = provenance.raw_image(raw.root, image)
+    if xcpd.is_output(source.root, image):
+        sidecars = xcpd.timing_records(source.root, image, sidecars, raw_bold) + sidecars
     if source is not raw:
         sidecars = raw.source_sidecars(image) + sidecars
     confounds = source.companion(image, "confounds")
@@ -131,7 +134,7 @@ def _run_files(image: BidsFile, run: str, raw: BidsTree, source: BidsTree) -> Ru
         space=image.entities.get("space", ""),
         bold=image.path,
         sidecars=provenance.records(source.root, image.folder[0]) + tuple(sidecars),
-        raw_bold=provenance.raw_image(raw.root, image),
+        raw_bold=raw_bold,
         events=events,
         confounds=confounds,
         confounds_sidecar=about if about and os.path.lexists(about) else None,
@@ -150,6 +153,35 @@ def _indistinct(runs: list[RunFiles]) -> list[InputError]:
     ]
 
 
+def _is_a_run(image: BidsFile, others: list[BidsFile], raw: BidsTree) -> bool:
+    """Whether the raw dataset has an image for it, or its own events, which the `others` lack."""
+    if provenance.raw_image(raw.root, image):
+        return True
+    try:
+        events = raw.events(image)
+        is_own = bool(events) and raw.is_own(events[0], image)
+        return is_own and all(raw.events(other) not in (events, []) for other in others)
+    except InputError:  # reported when the run is used
+        return True
+
+
+def _without_joined(raw: BidsTree, source: BidsTree) -> list[BidsFile]:
+    """The source's images, but for those that join runs, whose scans would be counted twice."""
+    joined = set()
+    for image, parts in xcpd.joined_files(source.images):
+        if _is_a_run(image, parts, raw):
+            continue
+        joined.add(image.path)
+        has_first_run = any(part.entities.get("run") == "1" for part in parts)
+        if not has_first_run and not xcpd.is_output(source.root, image):
+            warn(
+                image.path,
+                "It is taken to join the runs beside it, and is left out. If it is a run, put "
+                "`run` in its name.",
+            )
+    return [image for image in source.images if image.path not in joined]
+
+
 def _open(options: DatasetOptions) -> tuple[BidsTree, BidsTree]:
     """The raw dataset, and the one that the images come from."""
     if options.bids_dir is None:
@@ -164,6 +196,7 @@ def _open(options: DatasetOptions) -> tuple[BidsTree, BidsTree]:
         )
     if not source.images:
         raise no_images(source)
+    source.images = _without_joined(raw, source)
     return raw, source
 
 
@@ -179,6 +212,12 @@ def _subjects(raw: BidsTree, source: BidsTree, options: DatasetOptions) -> list[
         if not file.folder or file.folder[0].removeprefix("sub-") in subjects:
             warn(file.path, "The file is ignored: its name or its folder does not follow BIDS.")
     return subjects
+
+
+def _is_excluded(subject: str, images: list[BidsFile], unwanted: set[tuple[str, ...]]) -> bool:
+    """Whether `exclude` lists all that the participant has."""
+    own = {acquisition(image.entities) for image in images if image.folder[0] == f"sub-{subject}"}
+    return bool(own) and own <= unwanted
 
 
 def find_runs(options: DatasetOptions) -> Discovery:
@@ -206,20 +245,24 @@ def find_runs(options: DatasetOptions) -> Discovery:
 
     runs, excluded, errors = [], [], []
     ordered = sorted(asked, key=lambda image: _order(image.entities))
-    for key in dict.fromkeys(acquisition(image.entities) for image in ordered):
+    names = {acquisition(image.entities): output_name(image.entities) for image in ordered}
+    for key in names:
         if key in chosen:
             try:
                 runs.append(_run_files(chosen[key], labels[key], raw, source))
             except InputError as error:
                 errors.append(error)
+        elif key in unwanted:
+            excluded.append(exclusion(key[0], key[1], labels[key], "listed under exclude"))
         else:
-            lost = "it has no image of the chosen kind (preprocessed, space, echo, ...)"
-            reason = "listed under exclude" if key in unwanted else lost
+            reason = "it has no image of the chosen kind (preprocessed, space, echo, ...)"
             excluded.append(exclusion(key[0], key[1], labels[key], reason))
+            warn(names[key], f"The run is left out: {reason}.")
     present = {image.folder[0] for image in asked}
-    excluded += [
-        exclusion(subject, "", "", f"no chosen run of task {' or '.join(tasks)}")
-        for subject in subjects
-        if f"sub-{subject}" not in present
-    ]
+    for subject in subjects:
+        if f"sub-{subject}" not in present:
+            reason = f"no chosen run of task {' or '.join(tasks)}"
+            excluded.append(exclusion(subject, "", "", reason))
+            if not _is_excluded(subject, everything, unwanted):
+                warn(f"sub-{subject}", f"The participant is left out, with {reason}.")
     return Discovery(tuple(runs), tuple(excluded), tuple(errors + _indistinct(runs)))

@@ -7,7 +7,6 @@ import zlib
 from dataclasses import dataclass
 
 from chronobold.core.errors import InputError
-from chronobold.datasets.options import MAX_IMAGE_VALUES, MAX_SCANS, MAX_VOXELS
 from chronobold.io.files import PathLike
 from chronobold.io.formats import kind_of
 
@@ -15,6 +14,8 @@ Affine = tuple[tuple[float, ...], ...]
 
 _CONVERT = "Copy or convert the image again."
 _TIME_UNITS = {8: "s", 16: "ms", 24: "µs"}
+#: The length of each `time_unit`.
+SECONDS = {"s": 1.0, "": 1.0, "ms": 1e-3, "µs": 1e-6}
 _TEMPLATES = {3: "Talairach", 4: "MNI", 5: "a template"}
 
 
@@ -24,8 +25,9 @@ class Header:
 
     `n_bytes` is the unpacked size of a `.nii` or `.nii.gz`, and 0 for other formats. `template`
     is the one that the header names, if any. Without `is_oriented`, `affine` is nibabel's guess.
-    Of any other `kind` than a volume, `shape` is (places, 1, 1, scans), `places` is their
-    fingerprint, and the scans that are `missing` count among the scans.
+    Of any other `kind` than a volume, `shape` is (places, 1, 1, scans), and `places` is their
+    fingerprint. The scans that are `missing` count among the scans. `start_s` is the time that
+    the header gives its first scan.
     """
 
     shape: tuple[int, ...]
@@ -38,6 +40,7 @@ class Header:
     kind: str = "volume"
     places: str = ""
     missing: tuple[int, ...] = ()
+    start_s: float = 0.0
 
 
 def read_header(path: PathLike) -> Header:
@@ -46,6 +49,7 @@ def read_header(path: PathLike) -> Header:
         return _header_of_places(path)
     import nibabel
 
+    from chronobold.datasets.bids.series import check_size
     from chronobold.io.nifti import is_plain_nifti, open_image
 
     image = open_image(path)
@@ -54,28 +58,39 @@ def read_header(path: PathLike) -> Header:
     if sum(size > 1 for size in sizes[3:]) > 1:
         raise InputError(path, f"Its shape, {sizes}, is not that of a series.", _CONVERT)
     shape = (*(*sizes, 1, 1)[:3], math.prod(sizes[3:]))
+    check_size(path, shape)
     n_values = math.prod(shape)
-    if math.prod(shape[:3]) > MAX_VOXELS or shape[3] > MAX_SCANS or n_values > MAX_IMAGE_VALUES:
-        raise InputError(
-            path,
-            f"Its header claims the shape {shape}. The limits are {MAX_VOXELS:,} voxels, "
-            f"{MAX_SCANS:,} scans and {MAX_IMAGE_VALUES:,} values.",
-            "If the header is right, crop or downsample the image.",
-        )
     affine = tuple(map(tuple, image.affine.tolist()))
     if not isinstance(fields, nibabel.Nifti1Header):
         return Header(shape, affine, 0.0, "", 0)
     code = int(fields["sform_code"]) or int(fields["qform_code"])
     proxy = image.dataobj
+    time_unit = _TIME_UNITS.get(int(fields["xyzt_units"]) & 0x38, "")
     return Header(
         shape=shape,
         affine=affine,
         time_step=float(fields["pixdim"][4]),
-        time_unit=_TIME_UNITS.get(int(fields["xyzt_units"]) & 0x38, ""),
+        time_unit=time_unit,
         n_bytes=proxy.offset + n_values * proxy.dtype.itemsize if is_plain_nifti(path) else 0,
         template=_TEMPLATES.get(code, ""),
         is_oriented=code > 0,
+        missing=_interpolated_scans(path, shape[3]),
+        start_s=float(fields["toffset"]) * SECONDS[time_unit],
     )
+
+
+def _interpolated_scans(path: PathLike, n_stored: int) -> tuple[int, ...]:
+    """Those of a volume that XCP-D censored, and made up again from their neighbours."""
+    from chronobold.datasets.bids.xcpd import outliers
+
+    flags = outliers(path, n_stored)
+    if (n_cut := len(flags) - n_stored) > 0:
+        raise InputError(
+            path,
+            f"XCP-D took {n_cut} censored scans out of it, so the others no longer fit the events.",
+            "Use fMRIPrep's images, or run XCP-D with `--output-type interpolated`.",
+        )
+    return tuple(flags.nonzero()[0].tolist())
 
 
 def _header_of_places(path: PathLike) -> Header:
@@ -85,12 +100,13 @@ def _header_of_places(path: PathLike) -> Header:
     return Header(
         shape=(found.geometry.shape[0], 1, 1, len(found.missing)),
         affine=(),
-        time_step=found.step_s,
+        time_step=found.axis.step,
         time_unit="s",
         n_bytes=0,
         kind=found.geometry.kind,
         places=fingerprint(found.geometry),
         missing=tuple(found.missing.nonzero()[0].tolist()),
+        start_s=found.axis.start,
     )
 
 

@@ -1,48 +1,33 @@
 """Runs that are no volumes: surfaces, grayordinates and regions, with the scans that they lack."""
 
 import hashlib
+import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from chronobold.core.arrays import Array
 from chronobold.core.errors import InputError
 from chronobold.core.space import Geometry, Regions
-from chronobold.datasets.bids.tree import outliers_file
-from chronobold.io.cifti import open_cifti
+from chronobold.datasets.bids.xcpd import outliers
+from chronobold.datasets.options import MAX_IMAGE_VALUES, MAX_SCANS
+from chronobold.io.cifti import SeriesAxis, open_cifti
 from chronobold.io.files import PathLike
 from chronobold.io.formats import kind_of
 from chronobold.io.maps import read_places
 from chronobold.io.nifti import read_grid
+from chronobold.io.regions import geometry_without_hash
 from chronobold.io.surfaces import surface_size
-from chronobold.io.tables import read_table
 
 
 @dataclass(frozen=True, eq=False)
 class Outline:
-    """`missing` marks the scans without data, of all that were taken. `step_s` is a TR, or 0."""
+    """`missing` marks the scans without data, of all that were taken. CIFTI has an `axis`."""
 
     geometry: Geometry
     missing: Array
-    step_s: float = 0.0
-
-
-def outliers(path: PathLike, n_stored: int) -> Array:
-    """Which scans XCP-D censored. It either leaves them out of the run, or interpolates them."""
-    listed = outliers_file(os.fspath(path))
-    if listed is None:
-        return np.zeros(n_stored, bool)
-    table = read_table(listed, ["framewise_displacement"])
-    flags = np.array(table.numbers("framewise_displacement")) > 0
-    if n_stored not in (len(flags), np.count_nonzero(~flags)):
-        raise InputError(
-            path,
-            f"It has {n_stored} scans, and {os.path.basename(listed)} lists {len(flags)}, of which "
-            f"{flags.sum()} are censored. So the scans' times are not known.",
-            "Give the two files of the same XCP-D run.",
-        )
-    return flags
+    axis: SeriesAxis = field(default_factory=SeriesAxis)
 
 
 def _on_the_clock(path: PathLike, stored: Array) -> Array:
@@ -55,19 +40,35 @@ def _on_the_clock(path: PathLike, stored: Array) -> Array:
     return series
 
 
+def check_size(path: PathLike, shape: tuple[int, ...]) -> None:
+    """`shape` ends with the scans."""
+    if shape[-1] > MAX_SCANS or math.prod(shape) > MAX_IMAGE_VALUES:
+        raise InputError(
+            path,
+            f"Its header claims the shape {shape}. The limits are {MAX_SCANS:,} scans and "
+            f"{MAX_IMAGE_VALUES:,} values.",
+            "If the header is right, crop or downsample the image, or split the run.",
+        )
+
+
 def read_outline(path: PathLike) -> Outline:
     """What can be told without loading a large file."""
     if kind_of(path) == "surface":
         n_stored, surface = surface_size(path)
+        check_size(path, (*surface.shape, n_stored))
         return Outline(surface, outliers(path, n_stored))
-    step_s = 0.0
+    axis = SeriesAxis()
     if os.fspath(path).endswith(".nii"):
         opened = open_cifti(path)
+        axis, n_stored = opened.series, opened.values.shape[0]
+        check_size(path, (*opened.geometry.shape, n_stored))
+        if axis.unit != "SECOND":
+            problem = f"Its series runs over the unit {axis.unit}, not over time."
+            raise InputError(path, problem, "Give a series of scans, whose unit is SECOND.")
         if not isinstance(opened.geometry, Regions):
-            return Outline(opened.geometry, outliers(path, opened.values.shape[0]), opened.step_s)
-        step_s = opened.step_s
+            return Outline(opened.geometry, outliers(path, n_stored), axis)
     stored, geometry = read_places(path)
-    return Outline(geometry, np.asarray(np.isnan(_on_the_clock(path, stored)).all(axis=1)), step_s)
+    return Outline(geometry, np.asarray(np.isnan(_on_the_clock(path, stored)).all(axis=1)), axis)
 
 
 def read_geometry(path: PathLike) -> Geometry:
@@ -82,7 +83,7 @@ def read_scans(path: PathLike, geometry: Geometry | None = None) -> tuple[Array,
     if not isinstance(own, Regions) or not isinstance(geometry, Regions):
         problem = f"It has {own}, which are not the expected {geometry}."
         raise InputError(path, problem, "Resample it to the space of the other runs.")
-    return _on_the_clock(path, geometry.take(stored, own)), geometry
+    return _on_the_clock(path, geometry_without_hash(geometry).take(stored, own)), geometry
 
 
 def fingerprint(geometry: Geometry) -> str:

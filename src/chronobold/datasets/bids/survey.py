@@ -1,5 +1,6 @@
 """Looking a dataset over before any job starts, so that all its problems are reported at once."""
 
+import math
 import os
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
@@ -26,16 +27,18 @@ from chronobold.datasets.bids.events import (
     read_event_table,
     read_events,
     read_labels,
+    unknown_labels,
 )
 from chronobold.datasets.bids.header import Header, check_complete, read_header
 from chronobold.datasets.bids.timing import Timing, timing_of
-from chronobold.datasets.bids.tree import natural, outliers_file
+from chronobold.datasets.bids.tree import natural
 from chronobold.datasets.bids.values import check_values
 from chronobold.datasets.cleaning.options import PreprocessOptions
 from chronobold.datasets.options import DatasetOptions, EventOptions, RunSource
 from chronobold.io.files import read_sidecar, warn
 
 SIMULATOR = "chronobold simulate"
+_MAX_FWHM_VOXELS = 100
 
 
 @dataclass(frozen=True)
@@ -87,8 +90,7 @@ def _resolve_confounds(runs: Sequence[RunFiles], options: PreprocessOptions) -> 
 
 def _check_cleaning(run: RunFiles, header: Header, options: PreprocessOptions) -> None:
     table, columns, n_scans = None, list[str](), header.shape[3]
-    if header.kind == "volume" and outliers_file(run.bold):
-        _check_nothing_is_cut(run.bold, n_scans)
+    _check_smoothing(run.bold, header, options.smoothing_fwhm_mm)
     if run.confounds is not None and (options.confounds or uses_table(options)):
         table = read_confound_table(run.confounds, n_scans)
     if options.confounds:
@@ -108,14 +110,25 @@ def _check_cleaning(run: RunFiles, header: Header, options: PreprocessOptions) -
         warn(run.bold, "More than half of its scans are censored.")
 
 
-def _check_nothing_is_cut(bold: str, n_scans: int) -> None:
-    from chronobold.datasets.bids.series import outliers
-
-    if (n_cut := len(outliers(bold, n_scans)) - n_scans) > 0:
+def _check_smoothing(bold: str, header: Header, fwhm_mm: float | None) -> None:
+    if not fwhm_mm or header.kind != "volume":
+        return
+    voxel_mm = min(math.hypot(*(row[axis] for row in header.affine[:3])) for axis in range(3))
+    if fwhm_mm > _MAX_FWHM_VOXELS * voxel_mm:
         raise InputError(
             bold,
-            f"XCP-D took {n_cut} censored scans out of it, so the others no longer fit the events.",
-            "Use fMRIPrep's images, or run XCP-D with `--output-type interpolated`.",
+            f"Its voxels are {voxel_mm:g} mm, so the smoothing would be {fwhm_mm / voxel_mm:,.0f} "
+            f"voxels wide. The limit is {_MAX_FWHM_VOXELS}.",
+            "Give its header's affine in millimetres, or lower preprocess.smoothing_fwhm_mm.",
+        )
+
+
+def _warn_if_nothing_is_filtered(bold: str, timing: Timing, low_pass_s: float | None) -> None:
+    if low_pass_s and low_pass_s <= 2 * timing.tr_s:
+        warn(
+            bold,
+            f"`low_pass_s: {low_pass_s:g}` removes nothing, as no period is shorter than two TRs. "
+            "It is a period in seconds, not a frequency.",
         )
 
 
@@ -146,6 +159,7 @@ def _inspect_files(
                 with _collecting(errors):
                     _check_cleaning(run, header, options)
             timing = timing_of(run.bold, header, run.sidecars, run.raw_bold)
+            _warn_if_nothing_is_filtered(run.bold, timing, options.low_pass_s)
             known[run.name] = header, timing, [each.message for each in caught]
 
 
@@ -221,6 +235,13 @@ def _warn_of_missing_classes(runs: Sequence[RunSource]) -> None:
             warn(run.events, "The run lacks some of the study's classes.")
 
 
+def _warn_of_run_without_trials(run: RunFiles, events: list[Event], options: EventOptions) -> None:
+    """Not where `where` chose other runs' trials, or where its trials are to be predicted."""
+    is_predicted = any(event.label in unknown_labels(options) for event in events)
+    if not is_predicted and not (events and options.where):
+        warn(run.name, "The run is left out: its events hold no trial to decode.")
+
+
 def _survey(
     dataset: DatasetOptions,
     options: EventOptions | None,
@@ -242,6 +263,7 @@ def _survey(
     for run in found.runs:
         if options and run.name in events and all(e.role != "trial" for e in events[run.name]):
             excluded.append(exclusion(run.subject, run.session, run.run, "no decodable trial"))
+            _warn_of_run_without_trials(run, events[run.name], options)
         else:
             usable.append(run)
     confounds = _resolve_confounds(usable, cleaning)

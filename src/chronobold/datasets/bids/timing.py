@@ -11,8 +11,9 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from chronobold.core.errors import InputError
-from chronobold.datasets.bids.header import Header, read_header
+from chronobold.datasets.bids.header import SECONDS, Header, read_header
 from chronobold.datasets.bids.tree import BidsFile, acquisition, parse_entities
+from chronobold.datasets.bids.xcpd import count_dummy_scans
 from chronobold.datasets.options import MAX_TR_S, MIN_TR_S
 from chronobold.io.files import PathLike, read_json, read_sidecar, read_text, warn, write_json
 
@@ -21,6 +22,10 @@ _DESCRIPTION, _SETTINGS, _METHODS = "dataset_description.json", "fmriprep.toml",
 
 def is_provenance(path: PathLike) -> bool:
     return os.path.basename(path) in (_DESCRIPTION, _SETTINGS, _METHODS)
+
+
+def _is_sidecar(path: PathLike) -> bool:
+    return os.fspath(path).endswith(".json") and not is_provenance(path)
 
 
 def _silent_fmriprep(description: PathLike) -> str:
@@ -99,7 +104,6 @@ def raw_image(root: str, image: BidsFile) -> str | None:
 # A sidecar's value, with the file that it came from.
 _Metadata = dict[str, tuple[Any, PathLike]]
 _Sidecars = dict[PathLike, dict[str, Any]]
-_SECONDS = {"s": 1.0, "": 1.0, "ms": 1e-3, "µs": 1e-6}
 
 
 @dataclass(frozen=True)
@@ -133,13 +137,13 @@ def _repetition_time(bold: PathLike, header: Header, metadata: _Metadata) -> flo
     if "RepetitionTime" in metadata:
         tr_s = _seconds(metadata, "RepetitionTime", MIN_TR_S, MAX_TR_S)
         # The number alone may agree, as converters often leave the unit wrong or unset.
-        units = (1.0, _SECONDS[header.time_unit or "ms"])
+        units = (1.0, SECONDS[header.time_unit or "ms"])
         agrees = any(math.isclose(header.time_step * unit, tr_s, rel_tol=1e-3) for unit in units)
         if not agrees and not has_none:
             warn(bold, f"The header's TR is {stated}. The sidecar's {tr_s:g} s is used.")
         return tr_s
     # Seven digits undo the header's single precision: 2.4, not 2.4000001.
-    tr_s = float(f"{header.time_step * _SECONDS[header.time_unit]:.7g}")
+    tr_s = float(f"{header.time_step * SECONDS[header.time_unit]:.7g}")
     # Programs that lose the TR write 1.
     if header.time_step == 1 or not MIN_TR_S <= tr_s <= MAX_TR_S:
         why = "the file has none" if has_none else f"the header's {stated} cannot be trusted"
@@ -212,6 +216,71 @@ def _start_time(
     return 0.0
 
 
+def _with_header_start(
+    bold: PathLike, header: Header, start_s: float, tr_s: float, is_stated: bool
+) -> float:
+    """`start_s` is by the sidecars, of which one may have `StartTime`: it then `is_stated`.
+
+    Cutting a CIFTI series moves its axis. Programs put much else in NIfTI's `toffset`.
+    """
+    own_s = header.start_s
+    is_within_scan = header.kind == "volume" and 0 < own_s < tr_s
+    if not own_s or is_within_scan or (is_stated and own_s - 1e-3 <= start_s < own_s + tr_s):
+        return start_s
+    # A start between two scans holds the slice timing already.
+    is_whole = math.isfinite(own_s) and abs(math.remainder(own_s, tr_s)) < 1e-3
+    moved_s = round(own_s + (start_s % tr_s if is_whole else 0), 6)
+    if is_stated or header.kind == "volume" or not abs(moved_s) <= MAX_TR_S:
+        warn(
+            bold,
+            f"Its header says that the series starts at {own_s:g} s. The first scan is taken to be "
+            f"at {start_s:g} s. If scans were cut off and the events still count them, give "
+            f'{{"StartTime": {moved_s:g}}} in its sidecar.',
+        )
+        return start_s
+    warn(
+        bold,
+        f"Its series starts at {own_s:g} s, so the first scan is taken to be at {moved_s:g} s on "
+        "the events' clock. Give StartTime in its sidecar if that is wrong.",
+    )
+    return moved_s
+
+
+def _dummy_scans(header: Header, sidecars: Sequence[PathLike]) -> int:
+    """How many first scans XCP-D dropped, by its record among the `sidecars`, if there is one."""
+    for record in sidecars:
+        if os.fspath(record).endswith((".nii", ".nii.gz", ".gii")):
+            return max(0, read_header(record).shape[3] - header.shape[3])
+        if not _is_sidecar(record) and not is_provenance(record):
+            return max(0, count_dummy_scans(record, header.shape[3]))
+    return 0
+
+
+def _after_dummy_scans(bold: PathLike, start_s: float, n_dummy: int, tr_s: float) -> float:
+    """XCP-D leaves `StartTime` as it was, and the events count from the raw run's first scan."""
+    shift_s = n_dummy * tr_s
+    if not n_dummy or shift_s - 1e-3 <= start_s <= shift_s + tr_s:
+        return start_s
+    dropped = f"XCP-D dropped its first {n_dummy} scans as dummy scans"
+    if not -1e-3 <= start_s < tr_s - 1e-3:
+        warn(bold, f"{dropped}, which take {shift_s:g} s. Its start, {start_s:g} s, is kept.")
+        return start_s
+    if shift_s > MAX_TR_S:
+        raise InputError(
+            bold,
+            f"It is {shift_s:g} s shorter than the run that XCP-D made it from, which is too much "
+            "for dummy scans.",
+            "Check that it is whole, and that its _outliers.tsv lies beside it.",
+        )
+    start_s = round(start_s + shift_s, 6)
+    warn(
+        bold,
+        f"{dropped}, so the first that is left is taken to be at {start_s:g} s. The events must "
+        "still count from the raw run's first scan.",
+    )
+    return start_s
+
+
 def _scans_cut(header: Header, raw_bold: PathLike | None, sidecars: _Sidecars) -> int:
     """How many fewer scans the image has than the raw run, as far as the dataset shows."""
     if raw_bold is not None:
@@ -267,7 +336,7 @@ def timing_of(
     if header.shape[3] < 2:
         problem = "The image has a single volume, not a series of scans."
         raise InputError(bold, problem, "Replace it, or list the run under `exclude`.")
-    contents = {path: read_sidecar(path) for path in sidecars if not is_provenance(path)}
+    contents = {path: read_sidecar(path) for path in sidecars if _is_sidecar(path)}
     metadata: _Metadata = {
         key: (value, path)
         for path, content in contents.items()
@@ -284,14 +353,21 @@ def timing_of(
     _check_trs_agree(bold, contents, tr_s)
     n_cut = _scans_cut(header, raw_bold, contents)
     provenance = [path for path in sidecars if is_provenance(path)]
-    start_s = _start_time(bold, metadata, tr_s, provenance, n_cut)
+    n_dummy = _dummy_scans(header, sidecars)
+    n_before = math.floor(header.start_s / tr_s + 1e-3) if 0 < header.start_s <= MAX_TR_S else 0
+    start_s = _start_time(bold, metadata, tr_s, provenance, max(n_cut, n_dummy, n_before))
+    start_s = _with_header_start(bold, header, start_s, tr_s, "StartTime" in metadata)
+    start_s = _after_dummy_scans(bold, start_s, n_dummy, tr_s)
     timing = Timing(tr_s, start_s, header.shape[3], header.missing)
     _check_length(bold, timing, n_cut)
     return timing
 
 
 def read_timing(bold: PathLike, sidecars: Sequence[PathLike]) -> Timing:
-    """A run's timing. Later `sidecars` override earlier ones, and all override the header."""
+    """A run's timing. Later `sidecars` override earlier ones, and all override the header.
+
+    Among them may be a pipeline's records: fMRIPrep's of slice timing, or XCP-D's of dummy scans.
+    """
     return timing_of(bold, read_header(bold), sidecars)
 
 

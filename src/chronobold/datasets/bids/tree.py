@@ -73,6 +73,7 @@ _KINDS = {
     "bold.dtseries.nii": "bold",
     "bold.json": "sidecar",
     "bold.dtseries.json": "sidecar",
+    "bold.func.json": "sidecar",
     "events.tsv": "events",
     "mask.nii": "mask",
     "mask.nii.gz": "mask",
@@ -85,6 +86,8 @@ _REGION_KINDS = {
     "timeseries.ptseries.nii": "bold",
     "bold.ptseries.nii": "bold",
     "timeseries.json": "sidecar",
+    "timeseries.ptseries.json": "sidecar",
+    "bold.ptseries.json": "sidecar",
 }
 _DESC = {"mask": "brain", "confounds": "confounds"}
 # Before 1.2, fMRIPrep appended to the raw run's whole name.
@@ -130,16 +133,17 @@ def kind_of_name(name: str) -> tuple[str, str]:
     return _KINDS.get(ending, ""), stem
 
 
-def outliers_file(path: str) -> str | None:
-    """XCP-D's list of the run's censored scans, if it lies beside the run."""
-    folder, name = os.path.split(path)
-    run = acquisition(parse_entities(name.rpartition("_")[0]) or {})
-    for other in sorted(os.listdir(folder or ".")) if run[0] and os.path.exists(path) else ():
-        stem = other.removesuffix("_outliers.tsv")
-        if stem != other and acquisition(parse_entities(stem) or {}) == run:
-            is_original = "_desc-preproc_" in name or not re.search("_(desc|seg|atlas)-", name)
-            return None if is_original else os.path.join(folder, other)
-    return None
+def _format(file: BidsFile) -> str:
+    """Such as `.dtseries`, which a file has between its suffix and its extension; or ''."""
+    named = re.search(r"(\.[a-z]+)\.(json|nii|gii)$", file.path)
+    return named[1] if named else ""
+
+
+def _adds_to(general: BidsFile, specific: BidsFile) -> bool:
+    """fMRIPrep 20 writes `_bold.dtseries.json` about the format, and `_bold.json` about the run."""
+    if general.entities == specific.entities and _format(general) != _format(specific):
+        return True
+    return general.entities.keys() < specific.entities.keys()
 
 
 def _ambiguous(files: list[BidsFile], what: str) -> InputError:
@@ -213,7 +217,8 @@ class BidsTree:
         entities = image.entities.items()
         files = self._files.get((folder, kind), ())
         found = [file for file in files if file.entities.items() <= entities]
-        return sorted(found, key=lambda file: len(file.entities))
+        found = [file for file in found if _format(file) in ("", _format(image))]
+        return sorted(found, key=lambda file: (len(file.entities), not _format(file)))
 
     def inherited(self, image: BidsFile, kind: str) -> list[str]:
         """The `sidecar` or `events` files that apply to an image, the most general first.
@@ -224,7 +229,7 @@ class BidsTree:
         for depth in range(len(image.folder) + 1):
             files = self._applicable(image, image.folder[:depth], kind)
             for general, specific in pairwise(files):
-                if not general.entities.keys() < specific.entities.keys():
+                if not _adds_to(general, specific):
                     raise _ambiguous([general, specific], f"{kind} file")
             paths += [file.path for file in files]
         return paths
@@ -243,7 +248,7 @@ class BidsTree:
     def events(self, image: BidsFile) -> list[str]:
         """The run's events file or, if they are named after its echoes or parts, that of each."""
         nearest = self.inherited(image, "events")[-1:]
-        if nearest and self._is_own(nearest[0], image):
+        if nearest and self.is_own(nearest[0], image):
             return nearest
         versions = self._versions(image, "events", ("echo", "part", "rec"))
         paths = dict.fromkeys(self.inherited(version, "events")[-1] for version in versions)
@@ -257,14 +262,14 @@ class BidsTree:
             return True
 
     @staticmethod
-    def _is_own(path: str, image: BidsFile) -> bool:
+    def is_own(path: str, image: BidsFile) -> bool:
         named = parse_entities(os.path.basename(path).rpartition("_")[0]) or {}
         return acquisition(named) == acquisition(image.entities)
 
     def source_sidecars(self, image: BidsFile) -> list[str]:
         """The sidecars of the raw run behind a derived image. Its echoes share one clock."""
         paths = self.inherited(image, "sidecar")
-        if paths and self._is_own(paths[-1], image):
+        if paths and self.is_own(paths[-1], image):
             return paths
         versions = self._versions(image, "sidecar", {"echo", "part"} - image.entities.keys())
         return self.inherited(versions[0], "sidecar") if versions else paths
