@@ -111,6 +111,31 @@ def test_percent_change_of_demeaned_data_is_refused(clean):
         clean(nibabel.Nifti1Image(VOLUMES - 1015, AFFINE), scaling="psc")
 
 
+@pytest.mark.parametrize("n_dark", [1, 4])
+def test_percent_change_leaves_out_voxels_whose_baseline_is_near_zero(clean, n_dark):
+    volumes = VOLUMES.copy()
+    volumes[:n_dark] = 2 + RNG.normal(0, 0.5, volumes[:n_dark].shape)
+    volumes[-1] /= 20  # dim, and as steady as the rest
+    with pytest.warns(DataWarning, match=f"{35 * n_dark} of 210 voxels .* near zero"):
+        run = clean(nibabel.Nifti1Image(volumes, AFFINE), scaling="psc")
+    assert run.mask[n_dark:].all() and not run.mask[:n_dark].any()
+    np.testing.assert_allclose(run.series, clean(scaling="psc").series[:, 35 * n_dark :], atol=1e-3)
+    assert clean(nibabel.Nifti1Image(volumes, AFFINE)).mask.all()
+
+
+def test_dim_voxels_are_kept_and_warned_of_if_they_carry_most_of_the_variance(clean):
+    volumes = VOLUMES.copy()
+    volumes[0] -= 960
+    with pytest.warns(DataWarning, match="35 dark voxels .* carry 9[89]%"):
+        assert clean(nibabel.Nifti1Image(volumes, AFFINE), scaling="psc").mask.all()
+
+
+def test_percent_change_is_refused_where_every_baseline_is_near_zero(clean):
+    centred = VOLUMES - VOLUMES.mean(axis=3, keepdims=True) + 0.01
+    with pytest.raises(InputError, match="near zero everywhere"):
+        clean(nibabel.Nifti1Image(centred, AFFINE), scaling="psc")
+
+
 def test_scaled_big_endian_integers_read_as_their_values(clean):
     header = nibabel.Nifti1Header(endianness=">")
     img = nibabel.Nifti1Image(((VOLUMES - 900) * 4).astype(">i2"), AFFINE, header, dtype=">i2")

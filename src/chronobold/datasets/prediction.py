@@ -75,12 +75,14 @@ class Model:
     """The decoder's features are those of `space`.
 
     `brain_mask` is the file that took the place of each run's own mask in the training, if any.
+    `drops_dark` is as for `clean_run`, and false for the models of releases that kept such voxels.
     """
 
     decoder: Decoder
     space: Space
     training: TrainingRecord
     brain_mask: str | None = None
+    drops_dark: bool = True
 
     @property
     def geometry(self) -> Geometry:
@@ -95,7 +97,11 @@ class Model:
 
             mask = read_mask(self.brain_mask, self.geometry)
             write_image(Path(folder, BRAIN + geometry.extension), mask, self.geometry)
-        more = {"training": asdict(self.training), "has_brain_mask": bool(self.brain_mask)}
+        more = {
+            "training": asdict(self.training),
+            "has_brain_mask": bool(self.brain_mask),
+            "drops_dark_voxels": self.drops_dark,
+        }
         write_decoder(self.decoder, Path(folder), more)
 
     @classmethod
@@ -116,7 +122,7 @@ class Model:
             brain = str(Path(folder, BRAIN + space.geometry.extension))
             mask = brain if description["has_brain_mask"] else None
             training = TrainingRecord.from_dict(description["training"])
-        return cls(decoder, space, training, mask)
+        return cls(decoder, space, training, mask, description.get("drops_dark_voxels", False))
 
 
 def image_digest(path: PathLike) -> str:
@@ -226,7 +232,8 @@ def _clean(model: Model, files: RunFiles, events: Sequence[Event]) -> Run:
     inputs = cleaning.CleaningInputs(
         files.bold, files.sidecars, mask, files.confounds, files.confounds_sidecar
     )
-    cleaned = cleaning.clean_run(inputs, model.training.preprocess, events, model.space.places)
+    options, places = model.training.preprocess, model.space.places
+    cleaned = cleaning.clean_run(inputs, options, events, places, model.drops_dark)
     voxels = model.space.inside
     timing, present = cleaned.timing, cleaned.mask[voxels]
     outside = cleaned.outside_mask[voxels]

@@ -5,10 +5,11 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Literal
 
+import numpy as np
 from annotated_types import Ge, Le
 
 from chronobold.core.arrays import Row, Slice
-from chronobold.core.hrf import CANONICAL_DELAY_S
+from chronobold.core.hrf import CANONICAL_DELAY_S, RESPONSE_LENGTH_S, event_regressors
 from chronobold.core.options import option
 from chronobold.io.files import atomic_folder, write_json
 from chronobold.io.layout import GROUP, MASK, SERIES, run_file, run_files
@@ -29,6 +30,10 @@ _UNITS = {
     "psc_rest": "percent of the mean at rest",
     "none": "those of the input",
 }
+_SCALE = (
+    "A beta is the plateau that the response would reach in an endless block. Multiply it by the "
+    "trial's regressor_peak, in the table beside the image, for the height of the trial's own peak."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +44,12 @@ class BetaOptions:
     delay_s: Annotated[float, Ge(-2), Le(14)] = option(
         CANONICAL_DELAY_S, "The response's delay. It cannot be `learnt`: betas read no label."
     )
+
+
+def regressor_peak(duration_s: float, delay_s: float) -> float:
+    """The height of a trial's regressor, where an endless block levels off at 1."""
+    times = np.arange(0, RESPONSE_LENGTH_S, 0.01)
+    return float(event_regressors(times, np.zeros(1), np.array([duration_s]), delay_s).max())
 
 
 def write_betas(
@@ -60,12 +71,15 @@ def write_betas(
             names = [f"trial_{row['trial']}" for row in decoded]
             image = stem + space.geometry.extension
             write_maps(image, estimator.transform(run), space, names=names)
-            rows = [{name: row[name] for name in row if name not in _OURS} for row in decoded]
+            rows: list[Row] = [{k: row[k] for k in row if k not in _OURS} for row in decoded]
+            for row in rows:
+                row["regressor_peak"] = regressor_peak(float(row["duration"]), settings["delay_s"])
             write_csv(f"{stem}.csv", rows, _COLUMNS)
             description = {
                 "Estimator": method.upper(),
                 "ResponseDelay": settings["delay_s"],
-                "Units": _UNITS[settings["scaling"]],
+                "Units": f"{_UNITS[settings['scaling']]}, per unit of the regressor",
+                "Scale": _SCALE,
                 "Volumes": names,
             }
             write_json(f"{stem}.json", description)

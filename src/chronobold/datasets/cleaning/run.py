@@ -13,12 +13,14 @@ from chronobold.core.errors import DataWarning, InputError, warn_of_data
 from chronobold.core.filters import Filter
 from chronobold.core.runs import Events
 from chronobold.core.space import Geometry, Grid, Regions
+from chronobold.datasets.atlases import listing
 from chronobold.datasets.bids.censoring import censor
 from chronobold.datasets.bids.confounds import load_confounds
 from chronobold.datasets.bids.events import Event
 from chronobold.datasets.bids.series import read_geometry, read_scans
 from chronobold.datasets.bids.timing import Timing, read_timing
 from chronobold.datasets.cleaning.blanks import blank_scans
+from chronobold.datasets.cleaning.dark import Brightness
 from chronobold.datasets.cleaning.images import (
     coarser,
     downsample,
@@ -72,6 +74,7 @@ def clean_in_place(
 
 _MIN_DEGREES_OF_FREEDOM = 5
 _MIN_REST_SCANS = 3
+_MAX_DIM_SHARE = 2 / 3
 
 
 @dataclass(frozen=True)
@@ -112,8 +115,12 @@ def clean_run(
     options: PreprocessOptions,
     events: Sequence[Event] = (),
     geometry: Geometry | None = None,
+    drops_dark: bool = True,
 ) -> CleanedRun:
-    """`events` serve `psc_rest` alone. A `geometry` takes the place of the reference's."""
+    """`events` serve `psc_rest` alone. A `geometry` takes the place of the reference's.
+
+    Percent scaling leaves out the voxels whose baseline is near zero, if it `drops_dark`.
+    """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # the survey has reported these
         timing = read_timing(files.bold, files.sidecars)
@@ -139,12 +146,17 @@ def clean_run(
     with np.errstate(invalid="ignore"):
         average = series.mean(axis=0, where=~blank[:, None]) if blank.any() else series.mean(axis=0)
         mean[mask] = np.nan_to_num(average, posinf=0, neginf=0)
+    drops_dark &= options.scaling.startswith("psc")
+    baselines = [_baseline(each, kept) for each in (series, outside) if drops_dark]
     usable = clean_in_place(series, cleaner, options.scaling, rest)
     _check_voxels(files, options, usable, grid.noun)
+    usable_outside = clean_in_place(outside, cleaner, options.scaling, rest)
+    if drops_dark:
+        brain = Brightness.of(baselines[0], series, kept)
+        usable &= ~_dark_voxels(files.bold, brain, usable, mask, grid)
+        usable_outside &= ~Brightness.of(baselines[1], outside, kept).too_dark(brain)
     series, mask = _only(series, mask, usable)
-    outside, others = _only(
-        outside, others, clean_in_place(outside, cleaner, options.scaling, rest)
-    )
+    outside, others = _only(outside, others, usable_outside)
     return CleanedRun(
         series=series,
         mean=mean,
@@ -160,6 +172,37 @@ def clean_run(
         blank=blank & ~np.isin(np.arange(len(blank)), timing.missing),
         files=files,
     )
+
+
+def _baseline(series: Array, kept: Array) -> Array:
+    with np.errstate(invalid="ignore"):
+        return np.asarray(series.mean(axis=0, where=kept[:, None]))
+
+
+def _dark_voxels(bold: str, brain: Brightness, usable: Array, mask: Array, grid: Geometry) -> Array:
+    """Which of the `usable` voxels in `mask` are too dark for percent change, with a warning."""
+    dark = usable & brain.too_dark(brain)
+    if not (usable & ~dark).any():
+        raise InputError(
+            bold,
+            "Its baseline is near zero everywhere, so percent change is undefined.",
+            "Use `scaling: zscore` for data whose mean was removed.",
+        )
+    if dark.any():
+        places = np.flatnonzero(mask)[dark]
+        names = [grid.names[index] for index in places] if isinstance(grid, Regions) else []
+        warn_of_data(
+            f"{dark.sum()} of {len(dark)} {grid.noun} of {os.path.basename(bold)} were left out: "
+            "their baseline is near zero, so their percent change would drown the others'."
+            + (f" They are {listing(names)}." if names else "")
+        )
+    n_dim, share = brain.dim_share(usable & ~dark)
+    if share > _MAX_DIM_SHARE:
+        warn_of_data(
+            f"{n_dim} dark {grid.noun} of {os.path.basename(bold)} carry {share:.0%} of its "
+            "variance in percent change. Use `scaling: zscore`, or give a tighter brain_mask."
+        )
+    return dark
 
 
 def _read_voxels(
@@ -185,10 +228,9 @@ def _read_places(files: CleaningInputs, geometry: Geometry, kept: Array) -> tupl
     has_data = highest > lowest
     if isinstance(geometry, Regions) and (wanted & ~has_data).any():
         lost = [geometry.names[index] for index in np.flatnonzero(wanted & ~has_data)]
-        more = f" and {len(lost) - 10} more" if lost[10:] else ""
         warn_of_data(
             f"{os.path.basename(files.bold)} has no data in these regions, which were left out: "
-            f"{', '.join(lost[:10])}{more}."
+            f"{listing(lost, 10)}."
         )
     return _only(series, np.ones(geometry.shape, bool), wanted & has_data)
 
