@@ -1,9 +1,11 @@
 """Settings of the cleaning stage."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
-from chronobold.core.options import Count, Natural, NonNegative, Positive, option
+from annotated_types import Ge, Gt, Le, MaxLen
+
+from chronobold.core.options import Positive, option
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +21,9 @@ class CensorOptions:
     censor_non_steady_state: bool = option(
         True, "Censor the scans that the confound table marks as non-steady-state."
     )
-    censor_first_scans: Natural = option(0, "Censor this many scans at the start of each run.")
+    censor_first_scans: Annotated[int, Ge(0), Le(10_000)] = option(
+        0, "Censor this many scans at the start of each run."
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,20 +36,28 @@ class PreprocessOptions(CensorOptions):
         "removed. Censoring and `scaling` still apply.",
     )
     detrend: bool = option(True, "Remove a linear trend. The mean is always removed.")
-    high_pass_s: Positive | None = option(128.0, "Remove cosines with longer periods than this.")
-    low_pass_s: Positive | None = option(None, "Remove cosines with shorter periods than this.")
-    confounds: list[str] | None = option(
+    high_pass_s: Annotated[float, Ge(1), Le(100_000)] | None = option(
+        128.0, "Remove cosines with longer periods than this."
+    )
+    low_pass_s: Annotated[float, Gt(0), Le(1_000)] | None = option(
+        None, "Remove cosines with shorter periods than this."
+    )
+    confounds: Annotated[list[str], MaxLen(1_000)] | None = option(
         None,
         "Named sets or column names of the confound tables. Default: `motion` where every run "
         "has a table.",
     )
-    smoothing_fwhm_mm: Positive | None = option(None, "Width of a Gaussian spatial smoothing.")
-    downsample: Count = option(1, "Average cubes of this many voxels a side.")
+    smoothing_fwhm_mm: Annotated[float, Gt(0), Le(50)] | None = option(
+        None, "Width of a Gaussian spatial smoothing."
+    )
+    downsample: Annotated[int, Ge(1), Le(32)] = option(
+        1, "Average cubes of this many voxels a side."
+    )
     scaling: Literal["zscore", "psc", "psc_rest", "none"] = option(
         "zscore",
         "Per voxel and run: unit variance, percent of the mean, percent change from rest, or none.",
     )
-    rest_lag_s: NonNegative = option(
+    rest_lag_s: Annotated[float, Ge(0), Le(30)] = option(
         5.0, "For `psc_rest`: how long the response lags behind the events."
     )
     brain_mask: str | None = option(
