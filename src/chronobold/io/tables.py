@@ -5,6 +5,7 @@ import io
 import math
 import os
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 
@@ -24,7 +25,7 @@ def _tidy(name: str) -> str:
 
 
 def _fold(name: str) -> str:
-    return "_".join(_tidy(name).casefold().split())
+    return "_".join(unicodedata.normalize("NFC", _tidy(name)).casefold().split())
 
 
 class _TabbedColumns:

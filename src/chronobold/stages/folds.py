@@ -2,6 +2,7 @@
 
 import statistics
 import sys
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
 
@@ -30,6 +31,8 @@ from chronobold.stages.inputs import load_runs
 from chronobold.stages.stage import Plan, Stage
 from chronobold.stages.trials import check_selectors, check_variation, place_trials, read_run
 
+_USUAL_LOSS = 0.1  # of a run's trials
+
 
 def list_trials(
     events: Sequence[tuple[Event, Row]], timing_file: str, scans_file: str
@@ -51,6 +54,20 @@ def list_trials(
             previous = event.onset
         rows.append(row)
     return rows
+
+
+def warn_of_lost_trials(run: str, rows: Sequence[Row]) -> None:
+    """`rows` are the run's, from `list_trials`. The odd lost trial is only in exclusions.csv."""
+    n_decoded = sum(row["status"] == "decoded" for row in rows)
+    reasons = Counter(row["reason"] for row in rows if row["status"] == "excluded")
+    n_trials = n_decoded + reasons.total()
+    if not n_decoded:
+        warn_of_data(f"{run} is left out: none of its trials has enough usable scans.")
+    elif reasons.total() > _USUAL_LOSS * n_trials:
+        warn_of_data(
+            f"{run} loses {reasons.total()} of its {n_trials} trials. For a typical one, "
+            f"{reasons.most_common(1)[0][0]}. exclusions.csv lists them."
+        )
 
 
 def write_folds(
@@ -96,8 +113,8 @@ def write_folds(
         if not options.is_crossed:
             check_tested_classes(owner, keys, [set(each) for each in labels], options)
         _check_training_sets(owner, folds, [row["label"] for row in decoded], options.is_crossed)
-    for name in {key.name for key in keys} - {row["name"] for row in decoded}:
-        warn_of_data(f"{name} is left out: none of its trials has enough usable scans.")
+    for key in keys:
+        warn_of_lost_trials(key.name, [row for row in rows if row["name"] == key.name])
     columns = ("name", "subject", "session", "run", "trial", "onset", "duration")
     gap_s = options.gap_s if options.is_within_run else None
     write_csv(

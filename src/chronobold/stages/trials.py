@@ -9,13 +9,15 @@ import numpy as np
 
 from chronobold.core.arrays import Row
 from chronobold.core.errors import DataWarning, InputError
+from chronobold.core.selectors import Selector
 from chronobold.core.target import CLASSES, Target
 from chronobold.datasets.bids.columns import EventColumns, check_columns, check_matches
 from chronobold.datasets.bids.events import Event, read_event_table, read_events
-from chronobold.datasets.bids.spelling import NO_LABEL, same_labels
+from chronobold.datasets.bids.spelling import NO_LABEL, look_alikes, quoted, same_labels
 from chronobold.datasets.options import EventOptions
 from chronobold.evaluation.crossing import with_sides
 from chronobold.evaluation.schemes import CvOptions, RunKey, Trial, fold_strata
+from chronobold.io.files import warn
 from chronobold.io.layout import kept_name
 
 _SIDES = {(True, True): "both", (True, False): "train", (False, True): "test", (False, False): ""}
@@ -63,6 +65,33 @@ def check_selectors(runs: Sequence[tuple[str, str]], cv: CvOptions) -> None:
     check_columns(tables, [cv.group_by] if cv.group_by else [], "cv.group_by")
     for where, selector in cv.selectors.items():
         check_matches(tables, selector, where)
+    if cv.group_by:
+        _warn_of_split_groups(tables, cv.group_by)
+    if len(cv.selectors) == 2:
+        _warn_of_unused_runs(tables, list(cv.selectors.values()))
+
+
+def _warn_of_split_groups(runs: Sequence[EventColumns], column: str) -> None:
+    """A stimulus under two spellings can be both trained and tested on."""
+    groups = same_labels([set(run.texts(column)) - {NO_LABEL} for run in runs])
+    if alike := look_alikes(group[0] for group in groups):
+        shown = "; ".join(map(quoted, alike[:3])) + ("; ..." if alike[3:] else "")
+        warn(
+            "cv.group_by",
+            f"Some values of '{column}' look alike and count as different, so they may lie on "
+            f"both sides of a fold: {shown}. If they are one, spell them alike.",
+        )
+
+
+def _warn_of_unused_runs(runs: Sequence[EventColumns], sides: Sequence[Selector]) -> None:
+    for run in runs:
+        is_meant = not all(run.is_passed_over(side) for side in sides)
+        if is_meant and not any(any(run.matches(side)) for side in sides):
+            warn(
+                run.table.path,
+                "Neither `cv.train` nor `cv.test` matches any of its events, so the run is not "
+                "used. Check its values, or list it under `exclude`.",
+            )
 
 
 def place_trials(

@@ -5,13 +5,14 @@ from itertools import pairwise
 
 from chronobold.core.errors import InputError, suggestion
 from chronobold.datasets.bids.events import NO_LABEL, Event, class_of_label, unknown_labels
-from chronobold.datasets.bids.spelling import same_labels
+from chronobold.datasets.bids.spelling import is_number, look_alikes, quoted, same_labels
 from chronobold.datasets.bids.timing import Timing
 from chronobold.datasets.options import MAX_CLASSES, EventOptions
 from chronobold.io.files import warn
 
 _LONG_REST_S = 30
 _RESPONSE_S = 6
+_MOST_GROUPS = 10
 
 
 def _middle(values: Sequence[float]) -> float:
@@ -94,13 +95,13 @@ def check_labels(
     """
     errors = []
     classes = class_of_label(options)
-    for group in (group for group in spellings(labels) if len(same_labels([group])) > 1):
-        problem = f"The labels {' and '.join(map(repr, group))} differ only in case or spacing."
-        if classes is None:
-            remedy = "Spell them alike, or list them in events.classes, merged or apart."
-            errors.append(InputError(labels[group[0]], problem, remedy))
-        elif 0 < sum(label in classes for label in group) < len(group):
-            warn("events.classes", f"{problem} Only those listed are decoded.")
+    if classes is None:
+        for group in spellings(labels):
+            if len(same_labels([group])) > 1:
+                problem = f"The labels {quoted(group)} differ only in case or spacing."
+                remedy = "Spell them alike, or list them in events.classes, merged or apart."
+                errors.append(InputError(labels[group[0]], problem, remedy))
+    _warn_of_look_alikes(labels, options)
     if not complete:
         return errors
     absent = [label for label in classes or () if label not in labels]
@@ -115,3 +116,17 @@ def check_labels(
         problem = f"Decoding needs 2 to {MAX_CLASSES:,} classes, and the events give {n_classes}."
         errors.append(InputError(root, problem, "Check events.label_column and events.classes."))
     return errors
+
+
+def _warn_of_look_alikes(labels: Collection[str], options: EventOptions) -> None:
+    classes = class_of_label(options)
+    listed = {*(classes or ()), *unknown_labels(options)}
+    groups = [group for group in look_alikes(labels) if len(same_labels([group])) > 1]
+    for group in groups[:_MOST_GROUPS] if classes is None else groups:
+        problem = f"The labels {quoted(group)} look alike."
+        if 0 < len(listed.intersection(group)) < len(group):
+            remedy = "If they are one, spell them alike or list them all."
+            warn("events.classes", f"{problem} Only those listed are decoded. {remedy}")
+        elif classes is None and not all(map(is_number, group)):  # numbers have their own warning
+            remedy = "Spell them alike, or list them in events.classes, merged or apart."
+            warn("events", f"{problem} They are decoded as different classes. {remedy}")

@@ -1,13 +1,24 @@
 """Which group each participant is in, by a column of participants.tsv."""
 
 import os
+import re
+from collections import Counter
 from collections.abc import Sequence
 
 from chronobold.core.errors import InputError
-from chronobold.datasets.bids.spelling import MISSING, NO_LABEL, same_labels, tidy_label
+from chronobold.datasets.bids.columns import short_labels
+from chronobold.datasets.bids.spelling import (
+    MISSING,
+    NO_LABEL,
+    look_alikes,
+    quoted,
+    same_labels,
+    tidy_label,
+)
 from chronobold.io.tables import read_table
 
 _ID = "participant_id"
+_VERSION = re.compile(r"[0-9]+\.[0-9]+")
 
 
 def _label(cell: str) -> str:
@@ -21,7 +32,7 @@ def read_groups(path: str, column: str, subjects: Sequence[str]) -> dict[str, st
         remedy = f"Add it, with the columns {_ID} and {column}, or leave out `groups`."
         raise InputError(path, "`groups` needs this file, which is missing.", remedy)
     table = read_table(path, (_ID, column))
-    values = [tidy_label(cell) for cell in table.texts(column)]
+    values = short_labels(table, column)
     values = [NO_LABEL if value.casefold() in MISSING else value for value in values]
     spelt = {each: same[0] for same in same_labels([values]) for each in same}
     listed: dict[str, str] = {}
@@ -51,14 +62,15 @@ def read_groups(path: str, column: str, subjects: Sequence[str]) -> dict[str, st
 
 
 def _check_values(path: str, column: str, values: list[str]) -> None:
-    spellings: dict[str, str] = {}
-    for value in dict.fromkeys(values):
-        if (other := spellings.setdefault(" ".join(value.casefold().split()), value)) != value:
-            problem = f"The column '{column}' has both '{other}' and '{value}'."
-            raise InputError(path, problem, "Spell each group in one way.")
-    sizes = [values.count(value) for value in spellings.values()]
+    counts = Counter(values)
+    for group in look_alikes(counts):
+        # Versions 1.1 and 1.10 are equal as numbers, and may still be two groups.
+        if not all(_VERSION.fullmatch(value) for value in group):
+            problem = f"The column '{column}' has both {quoted(group[:2])}."
+            raise InputError(path, problem, "Spell each group in one way, and unlike the others.")
+    sizes = list(counts.values())
     if sum(size > 1 for size in sizes) < 2 or 2 * sizes.count(1) > len(sizes):
-        shown = ", ".join(list(spellings.values())[:8]) or "none"
+        shown = ", ".join(list(counts)[:8]) or "none"
         raise InputError(
             path,
             f"The column '{column}' does not divide the participants into groups of two or more. "
