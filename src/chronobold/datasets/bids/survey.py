@@ -30,6 +30,7 @@ from chronobold.datasets.bids.events import (
     unknown_labels,
 )
 from chronobold.datasets.bids.header import Header, check_complete, read_header
+from chronobold.datasets.bids.losses import warn_of_losses
 from chronobold.datasets.bids.timing import Timing, timing_of
 from chronobold.datasets.bids.tree import natural
 from chronobold.datasets.bids.values import check_values
@@ -259,6 +260,8 @@ def _survey(
     if options and classes:
         options = replace(options, classes=classes)
         events, dropped = _read_all_events(root, found.runs, options, errors)
+    if options and not errors:
+        warn_of_losses(found, events, options)
     usable = []
     for run in found.runs:
         if options and run.name in events and all(e.role != "trial" for e in events[run.name]):
