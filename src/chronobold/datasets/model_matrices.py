@@ -9,13 +9,18 @@ import numpy as np
 from chronobold.core.arrays import Array
 from chronobold.core.errors import InputError
 from chronobold.datasets.bids.spelling import NO_LABEL, is_number, respell, tidy_label
+from chronobold.datasets.options import MAX_CLASSES, MAX_MODEL_CONDITIONS
 from chronobold.evaluation.similarity import LEAST_PAIRS
 from chronobold.io.files import PathLike
-from chronobold.io.tables import TextTable, read_table
+from chronobold.io.tables import TableLimits, TextTable, read_table
 
 _LAYOUT = "Give a square table, with the conditions' names in its header and its first column."
 _LONG = ("a", "b", "distance")
 _ROUNDING = 1e-4  # of the largest value
+_FEWER = "Keep the conditions that the study has."
+_SPARE = 100  # rows and columns of names and remarks
+_LIMITS = TableLimits("rows", MAX_CLASSES**2, MAX_MODEL_CONDITIONS + _SPARE, 128, _FEWER)
+_NAME_COLUMNS = 5  # at either end, among which the rows' names are looked for
 
 
 def read_model(path: PathLike, conditions: Sequence[str]) -> Array:
@@ -23,7 +28,7 @@ def read_model(path: PathLike, conditions: Sequence[str]) -> Array:
 
     It is NaN for a pair that the model leaves open. The model's other conditions are ignored.
     """
-    table = read_table(path, [*conditions, *_LONG])
+    table = read_table(path, [*conditions, *_LONG], _LIMITS)
     is_long = all(table.find(name) is not None for name in _LONG) and not (
         set(conditions) <= set(table.names)
     )
@@ -47,6 +52,12 @@ def read_model(path: PathLike, conditions: Sequence[str]) -> Array:
             "Give more classes, or leave this model out: the distances are tested without it.",
         )
     return np.asarray(pairs)
+
+
+def _check_size(path: PathLike, n_conditions: int) -> None:
+    if n_conditions > MAX_MODEL_CONDITIONS:
+        problem = f"It has {n_conditions:,} conditions. The limit is {MAX_MODEL_CONDITIONS:,}."
+        raise InputError(path, problem, _FEWER)
 
 
 def _labels(cells: Sequence[str]) -> list[str]:
@@ -80,6 +91,7 @@ def _row_names(table: TextTable, conditions: Sequence[str]) -> tuple[list[str], 
         return headings, labels  # in any other order, the matrix would not be symmetric
     named = _matched(labels, conditions)
     others = [place for place, name in enumerate(named) if name not in conditions] or [0]
+    del others[_NAME_COLUMNS:-_NAME_COLUMNS]
     found = {place: _matched(_labels(table.column(filled[place])), labels) for place in others}
     best = max(found, key=lambda place: len(set(found[place]) & set(labels) - {NO_LABEL}))
     return [name for place, name in enumerate(headings) if name and place != best], found[best]
@@ -87,6 +99,8 @@ def _row_names(table: TextTable, conditions: Sequence[str]) -> tuple[list[str], 
 
 def _square(table: TextTable, conditions: Sequence[str]) -> tuple[list[str], Array]:
     """A row without a column, or a column without a row, is a remark unless it names a class."""
+    if len(table.lines) > MAX_MODEL_CONDITIONS + _SPARE:
+        _check_size(table.path, len(table.lines))
     headings, rows = _row_names(table, conditions)
     columns = _once(table.path, _labels(headings))
     _once(table.path, [name for name in rows if name in columns])
@@ -97,6 +111,7 @@ def _square(table: TextTable, conditions: Sequence[str]) -> tuple[list[str], Arr
             raise InputError(table.path, f"'{name}' has a {has} and no {lacks}.", _LAYOUT)
     if not (names := [name for name in columns if name in rows]):
         raise InputError(table.path, "No row has the name of a column.", _LAYOUT)
+    _check_size(table.path, len(names))
     order = [rows.index(name) for name in names]
     lines = [table.lines[row] for row in order]
     part = replace(table, column=lambda i: [*map(table.column(i).__getitem__, order)], lines=lines)
@@ -106,7 +121,8 @@ def _square(table: TextTable, conditions: Sequence[str]) -> tuple[list[str], Arr
 def _listed(table: TextTable) -> tuple[list[str], Array]:
     """A row for each pair, as in rdm.csv."""
     firsts, seconds = _labels(table.texts("a")), _labels(table.texts("b"))
-    spelt = respell([*firsts, *seconds], ())
+    _check_size(table.path, len({*firsts, *seconds}))
+    spelt = respell({*firsts, *seconds}, ())
     index = {name: number for number, name in enumerate(dict.fromkeys(sorted(spelt.values())))}
     matrix, seen = np.full((len(index), len(index)), np.nan), set()
     for a, b, value, line in zip(

@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
+
+from annotated_types import Le
 
 from chronobold.core.options import NonNegative, Positive, option
 from chronobold.core.selectors import Selector, check_selector
@@ -12,7 +14,12 @@ MAX_VOXELS = 512**3
 MAX_SCANS = 100_000
 MAX_IMAGE_VALUES = 2**34
 MAX_EVENTS = 50_000
+MAX_TRIALS = 10_000  # in a run, after merging
+MAX_NUISANCE_LABELS = 2_000  # in a run; each has a regressor
+MAX_EVENT_TIME_S = 100_000
 MAX_CLASSES = 1_000
+MAX_GROUPS = 100
+MAX_MODEL_CONDITIONS = 2_000
 MAX_LABEL_LENGTH = 2_000
 MAX_TARGET_VALUE = 1e15  # whose square a 32-bit float still holds
 MIN_TR_S = 0.02
@@ -85,7 +92,7 @@ class EventOptions:
         "Labels of trials whose class is not known. They train nothing, and models fitted on the "
         "other runs predict them.",
     )
-    merge_gap_s: NonNegative | None = option(
+    merge_gap_s: Annotated[NonNegative, Le(3600)] | None = option(
         None, "Join events of one class into a block when they are at most this far apart."
     )
     offset_column: str | None = option(

@@ -15,6 +15,8 @@ from chronobold.io.files import FETCH, PathLike, read_text
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _MAX_TITLE_LINES = 30
 _SPARE_COLUMNS = 8
+_SEARCHED_COLUMNS = 20_000  # of a line that may be the header
+_MAX_BLANK_LINES = 2**20  # a spreadsheet may save all of its rows
 _NO_NUMBER = frozenset({"", "n/a", "na", "nan", "#n/a"})
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[1-9],[0-9]{3}")
@@ -134,7 +136,9 @@ def _find_header(lines: list[str], expected: Collection[str]) -> tuple[int, str]
     best = (0, first, next((each for each in _SEPARATORS[:3] if each in lines[first]), "\t"))
     for i in filled:
         for separator in _SEPARATORS:
-            score = len(wanted.intersection(map(_fold, lines[i].split(separator))))
+            score = len(
+                wanted.intersection(map(_fold, lines[i].split(separator, _SEARCHED_COLUMNS)))
+            )
             if score > best[0]:
                 best = (score, i, separator)
             if score > 1:
@@ -175,17 +179,62 @@ def _is_regular(line: str, width: int) -> bool:
     return line.count("\t") == width - 1 and line != "" and not line.isspace()
 
 
-def read_table(path: PathLike, expected: Collection[str] = ()) -> TextTable:
+@dataclass(frozen=True)
+class TableLimits:
+    """The largest table of one kind. `rows` says what its rows are, such as "events"."""
+
+    rows: str
+    n_rows: int
+    n_columns: int
+    size_mib: int
+    remedy: str
+
+    def check_text(self, path: PathLike, text: str) -> None:
+        """Refuse what would take long to parse. Titles and blank lines are still in `text`."""
+        if len(text) > self.size_mib * 2**20:
+            problem = f"It holds more text than the limit of {self.size_mib} MiB."
+            raise InputError(path, problem, self.remedy)
+        if (n_lines := text.count("\n")) > self.n_rows + _MAX_BLANK_LINES:
+            self.check_rows(path, n_lines - 1)
+
+    def check_rows(self, path: PathLike, count: int) -> None:
+        if count > self.n_rows:
+            problem = f"It has {count:,} {self.rows}. The limit is {self.n_rows:,}."
+            raise InputError(path, problem, self.remedy)
+
+    def check_columns(self, path: PathLike, count: int) -> None:
+        if count > self.n_columns:
+            problem = f"It has {count:,} columns. The limit is {self.n_columns:,}."
+            raise InputError(path, problem, self.remedy)
+
+
+def read_table(
+    path: PathLike, expected: Collection[str] = (), limits: TableLimits | None = None
+) -> TextTable:
     """Read a table with a header. `expected` column names tell the header from a title above it."""
     text = read_text(path)
+    if limits:
+        limits.check_text(path, text)
+    table = _parsed(path, text, expected, limits)
+    if limits:
+        limits.check_rows(path, len(table.lines))
+    return table
+
+
+def _parsed(
+    path: PathLike, text: str, expected: Collection[str], limits: TableLimits | None
+) -> TextTable:
     if not text or text.isspace():
         raise InputError(path, "The file is empty.", FETCH)
     lines = text.split("\n")
     top, separator = _find_header(lines, expected)
     records = _records(path, lines[top:], separator)
-    names = [_tidy(name) for name in next(records)[1]]
-    while names and not names[-1]:
-        names.pop()
+    header = next(records)[1]
+    while header and not (header[-1] and _tidy(header[-1])):
+        header.pop()
+    if limits:
+        limits.check_columns(path, len(header))
+    names = [_tidy(name) for name in header]
     body = lines[top + 1 : None if lines[-1] else -1]
     if separator == "\t" and '"' not in text and all(_is_regular(row, len(names)) for row in body):
         numbers = list(range(top + 2, top + 2 + len(body)))

@@ -7,7 +7,7 @@ from chronobold.core.errors import InputError, suggestion
 from chronobold.datasets.bids.events import NO_LABEL, Event, class_of_label, unknown_labels
 from chronobold.datasets.bids.spelling import is_number, look_alikes, quoted, same_labels
 from chronobold.datasets.bids.timing import Timing
-from chronobold.datasets.options import MAX_CLASSES, EventOptions
+from chronobold.datasets.options import MAX_CLASSES, MAX_NUISANCE_LABELS, MAX_TRIALS, EventOptions
 from chronobold.io.files import warn
 
 _LONG_REST_S = 30
@@ -19,8 +19,23 @@ def _middle(values: Sequence[float]) -> float:
     return sorted(values)[len(values) // 2]
 
 
+def _check_counts(path: str, events: Sequence[Event]) -> None:
+    if (n_trials := sum(event.role == "trial" for event in events)) > MAX_TRIALS:
+        problem = f"It has {n_trials:,} trials to decode. The limit is {MAX_TRIALS:,} a run."
+        remedy = "Join blocks with events.merge_gap_s, or choose trials with events.where."
+        raise InputError(path, problem, remedy)
+    n_labels = len({event.label for event in events if event.role == "nuisance"})
+    if n_labels > MAX_NUISANCE_LABELS:
+        problem = (
+            f"Its nuisance events have {n_labels:,} labels, each of which takes a regressor. The "
+            f"limit is {MAX_NUISANCE_LABELS:,} a run."
+        )
+        raise InputError(path, problem, "Set events.label_column to a column of conditions.")
+
+
 def check_clock(path: str, events: Sequence[Event], timing: Timing) -> None:
-    """Refuse events that cannot be in seconds from the run's start. They include a trial."""
+    """Refuse events that are too many, or not in seconds from the run's start. One is a trial."""
+    _check_counts(path, events)
     trials = [event for event in events if event.role == "trial"]
     length_s = timing.n_scans * timing.tr_s
     in_seconds = "BIDS wants seconds from the start of the first scan."
@@ -113,7 +128,7 @@ def check_labels(
         warn("events.unknown", f"No event has the label '{label}'. {suggestion(label, labels)}")
     n_classes = len(labels if classes is None else {*classes.values(), *options.class_selectors})
     if not 2 <= n_classes <= MAX_CLASSES:
-        problem = f"Decoding needs 2 to {MAX_CLASSES:,} classes, and the events give {n_classes}."
+        problem = f"Decoding needs 2 to {MAX_CLASSES:,} classes, and the events give {n_classes:,}."
         errors.append(InputError(root, problem, "Check events.label_column and events.classes."))
     return errors
 

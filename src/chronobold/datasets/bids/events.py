@@ -1,14 +1,15 @@
 """Reading an events file into trials, nuisance events and rest."""
 
 import math
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, fields
-from itertools import groupby, pairwise
+from itertools import accumulate, groupby, pairwise
 from typing import Literal, cast
 
 from chronobold.core.errors import InputError
-from chronobold.datasets.bids.columns import EventColumns
+from chronobold.datasets.bids.columns import EventColumns, short_labels
 from chronobold.datasets.bids.spelling import (
     MISSING,
     always_same,
@@ -19,12 +20,19 @@ from chronobold.datasets.bids.spelling import (
 from chronobold.datasets.bids.spelling import NO_LABEL as NO_LABEL
 from chronobold.datasets.bids.spelling import tidy_label as tidy_label
 from chronobold.datasets.bids.values import row_values
-from chronobold.datasets.options import MAX_EVENTS, EventOptions
+from chronobold.datasets.options import (
+    MAX_EVENT_TIME_S,
+    MAX_EVENTS,
+    EventOptions,
+)
 from chronobold.io.files import PathLike, warn
 from chronobold.io.results import read_csv, write_csv
-from chronobold.io.tables import TextTable, read_table
+from chronobold.io.tables import TableLimits, TextTable, read_table
 
 _ROUNDING_S = 1e-6
+_LIMITS = TableLimits(
+    "events", MAX_EVENTS, 2_000, 32, "Keep the rows and columns that describe one run's trials."
+)
 
 
 def stretches(events: Sequence[tuple[float, float]], gap_s: float) -> list[slice]:
@@ -103,10 +111,7 @@ def unknown_labels(options: EventOptions) -> set[str]:
 
 
 def read_event_table(path: PathLike) -> TextTable:
-    table = read_table(path, ("onset", "duration"))
-    if len(table.lines) > MAX_EVENTS:
-        problem = f"It has {len(table.lines):,} events. The limit is {MAX_EVENTS:,} a run."
-        raise InputError(path, problem, "Keep the rows that describe trials.")
+    table = read_table(path, ("onset", "duration"), _LIMITS)
     for name in ("onset", "duration"):
         if table.find(name) is None:
             problem = f"There is no column '{name}' among: {', '.join(table.names[:20])[:200]}."
@@ -135,7 +140,7 @@ def _labels(table: TextTable, options: EventOptions) -> list[str]:
             remedy if candidates else "Add a column that gives each event's condition.",
         )
     typed = table.texts(column)
-    tidy = {text: tidy_label(text) for text in set(typed)}
+    tidy = dict(zip(typed, short_labels(table, column), strict=True))
     for label, n_spellings in sorted(Counter(tidy.values()).items()):
         if n_spellings > 1 and label != NO_LABEL:
             message = f"Labels that differ from '{label}' only in spacing or encoding count as it."
@@ -204,12 +209,27 @@ def _row_classes(run: EventColumns, labels: list[str], options: EventOptions) ->
     return found
 
 
+def _seconds(table: TextTable, column: str) -> list[float]:
+    times = table.numbers(column)
+    beyond = [row for row, time in enumerate(times) if abs(time) > MAX_EVENT_TIME_S]
+    if not beyond:
+        return times
+    limit = f"beyond the limit of {MAX_EVENT_TIME_S:,} s"
+    problem = f"Line {table.lines[beyond[0]]}: {times[beyond[0]]:g} in '{column}' is {limit}."
+    if 2 * len(beyond) > len(times):
+        problem = f"Most times in '{column}' are {limit}, as milliseconds or dates would be."
+    remedy = "Give seconds, not milliseconds, and count onsets from the start of the first scan."
+    raise InputError(table.path, problem, remedy)
+
+
 def _rows(run: EventColumns, options: EventOptions, dropped: Dropped) -> list[Event]:
     table, unknown = run.table, unknown_labels(options)
     labels = _row_labels(table, options)
     classes = _row_classes(run, labels, options)
-    offsets = table.numbers(options.offset_column) if options.offset_column else [0.0] * len(labels)
-    columns = (table.lines, table.numbers("onset"), table.numbers("duration"), offsets, labels)
+    offsets = [0.0] * len(labels)
+    if options.offset_column:
+        offsets = _seconds(table, options.offset_column)
+    columns = (table.lines, _seconds(table, "onset"), _seconds(table, "duration"), offsets, labels)
     events = []
     for row, (line, onset, duration, offset, label) in enumerate(zip(*columns, strict=True)):
         if math.isnan(onset):
@@ -295,6 +315,19 @@ def _trial_blocks(path: PathLike, trials: list[Event], gap_s: float) -> list[lis
     )
 
 
+def _outside(events: Sequence[Event], blocks: Iterable[Event]) -> list[Event]:
+    """The `events` that lie within none of the `blocks`."""
+    ordered = _in_order(blocks)
+    starts = [block.onset for block in ordered]
+    ends = (block.onset + block.duration for block in ordered)
+    latest_end = list(accumulate(ends, max, initial=-math.inf))  # of the first so many blocks
+    return [
+        event
+        for event in events
+        if event.onset + event.duration >= latest_end[bisect_right(starts, event.onset)]
+    ]
+
+
 def _merge_blocks(path: PathLike, events: list[Event], gap_s: float) -> list[Event]:
     trials = [event for event in events if event.role == "trial"]
     blocks = _trial_blocks(path, trials, gap_s)
@@ -306,15 +339,8 @@ def _merge_blocks(path: PathLike, events: list[Event], gap_s: float) -> list[Eve
             nuisance.setdefault(event.label, []).append(event)
     blocks += [block for group in nuisance.values() for block in _stretches(group, gap_s)]
     merged = [_joined(block) for block in blocks]
-    spans = [(each.onset, each.onset + each.duration) for each in merged if each.n_merged > 1]
     rest = [event for event in events if event.role == "rest"]
-    outside = [
-        event
-        for event in rest
-        if not any(
-            start <= event.onset and event.onset + event.duration < end for start, end in spans
-        )
-    ]
+    outside = _outside(rest, [each for each in merged if each.n_merged > 1])
     if len(outside) < len(rest):
         warn(path, f"Unlabelled rows that became part of a block: {len(rest) - len(outside)}.")
     return _in_order(merged + outside)

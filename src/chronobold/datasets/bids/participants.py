@@ -15,9 +15,13 @@ from chronobold.datasets.bids.spelling import (
     same_labels,
     tidy_label,
 )
-from chronobold.io.tables import read_table
+from chronobold.datasets.options import MAX_GROUPS
+from chronobold.io.tables import TableLimits, read_table
 
 _ID = "participant_id"
+_LIMITS = TableLimits(
+    "participants", 200_000, 10_000, 64, "Keep the participants and columns that the study uses."
+)
 _VERSION = re.compile(r"[0-9]+\.[0-9]+")
 
 
@@ -31,7 +35,7 @@ def read_groups(path: str, column: str, subjects: Sequence[str]) -> dict[str, st
     if not os.path.isfile(path):
         remedy = f"Add it, with the columns {_ID} and {column}, or leave out `groups`."
         raise InputError(path, "`groups` needs this file, which is missing.", remedy)
-    table = read_table(path, (_ID, column))
+    table = read_table(path, (_ID, column), _LIMITS)
     values = short_labels(table, column)
     values = [NO_LABEL if value.casefold() in MISSING else value for value in values]
     spelt = {each: same[0] for same in same_labels([values]) for each in same}
@@ -58,6 +62,9 @@ def read_groups(path: str, column: str, subjects: Sequence[str]) -> dict[str, st
     if not found:
         problem = f"No participant of the analysis has a value in '{column}'."
         raise InputError(path, problem, f"Write {_ID} as in the folders' names: sub-{subjects[0]}.")
+    if (n_groups := len(set(found.values()))) > MAX_GROUPS:
+        problem = f"The column '{column}' gives {n_groups:,} groups. The limit is {MAX_GROUPS}."
+        raise InputError(path, problem, "Name a column of a few categories in `groups`.")
     return found
 
 

@@ -8,7 +8,6 @@ numbers but may be different codes (`1.1` and `1.10`), and are taken to be so in
 Labels that only look alike, such as `face` and `face.`, are never merged. They are warned of.
 """
 
-import os
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -163,7 +162,7 @@ def _is_one_slip(one: str, other: str) -> bool:
     """A letter left out, added, replaced, or exchanged with its neighbour."""
     if max(len(one), len(other)) < 4:
         return False
-    start = len(os.path.commonprefix([one, other]))
-    one, other = one[start:], other[start:]
+    while one and one[:1] == other[:1]:
+        one, other = one[1:], other[1:]
     is_exchanged = one[:2] == other[:2][::-1] and one[2:] == other[2:]
     return is_exchanged or one[1:] == other[1:] or one[1:] == other or one == other[1:]
