@@ -12,6 +12,7 @@ from statistics import median
 from typing import Any
 
 from chronobold.core.errors import InputError, raise_all, suggestion
+from chronobold.datasets.bids.companions import companions
 from chronobold.datasets.bids.confounds import is_denoised
 from chronobold.datasets.bids.derivatives import derivatives_of
 from chronobold.datasets.bids.discovery import RunFiles, find_runs, no_images
@@ -183,13 +184,20 @@ _BOOKKEEPING = re.compile(
 
 @dataclass(frozen=True)
 class Description:
-    """`trials` gives each run's trials before merging."""
+    """`trials` gives each run's labelled events before merging, those of the `companions` too."""
 
     dataset: DatasetOptions
     events: EventOptions
     choices: Choices
     runs: tuple[RunFiles, ...]
     trials: tuple[list[Event], ...]
+    #: The labels that come with every trial.
+    companions: tuple[str, ...] = ()
+
+    @property
+    def conditions(self) -> list[list[Event]]:
+        """Each run's `trials` without the companions."""
+        return [[each for each in run if each.label not in self.companions] for run in self.trials]
 
 
 def _column_values(runs: Sequence[RunFiles]) -> dict[str, Counter[str]]:
@@ -300,5 +308,8 @@ def describe(asked: DatasetOptions, label_column: str | None = None) -> Descript
         options = replace(options, classes=classes)
         by_run = _read_trials(found.runs, options)
     runs, trials = tuple(by_run), tuple(by_run.values())
-    options = replace(options, merge_gap_s=_merge_gap_s(runs, trials, options))
-    return Description(dataset, options, choices, runs, trials)
+    orders = [[event.label for event in run] for run in trials]
+    described = Description(dataset, options, choices, runs, trials, tuple(companions(orders)))
+    labels = sorted({trial.label for run in described.conditions for trial in run})
+    gap_s = _merge_gap_s(runs, described.conditions, replace(options, classes=labels))
+    return replace(described, events=replace(options, merge_gap_s=gap_s))

@@ -11,6 +11,7 @@ from statistics import median
 
 from chronobold.core.errors import DataWarning, InputError
 from chronobold.datasets.bids.checks import spellings
+from chronobold.datasets.bids.companions import accompanies, named_parts
 from chronobold.datasets.bids.confounds import is_denoised
 from chronobold.datasets.bids.describe import Description, describe, is_aligned
 from chronobold.datasets.bids.events import Event, label_candidates, read_event_table
@@ -49,7 +50,7 @@ def _label_counts(found: Description) -> Counter[str]:
 
 def _classes(found: Description) -> dict[str, list[str]]:
     """A class for each label that can be trained on, with its other spellings."""
-    counts = _label_counts(found)
+    counts = Counter(trial.label for trials in found.conditions for trial in trials)
     classes = {max(group, key=counts.__getitem__): group for group in spellings(counts)}
     n_runs = Counter(run.subject for run in found.runs)
     n_runs_with = Counter(
@@ -65,6 +66,38 @@ def _classes(found: Description) -> dict[str, list[str]]:
     return common if len(common) > 1 else classes
 
 
+def _left_out(found: Description, classes: dict[str, list[str]]) -> dict[str, str]:
+    """Why each other label is no class."""
+    decoded = {label for labels in classes.values() for label in labels}
+    reasons = {}
+    for label in sorted(_label_counts(found).keys() - decoded):
+        if label in found.companions:
+            reasons[label] = "it accompanies the trials, as a cue, a response or feedback does"
+        elif label.casefold() in MISSING:
+            reasons[label] = "a missing value"
+        else:
+            reasons[label] = "too few runs have it"
+    return reasons
+
+
+def _class_advice(found: Description, classes: dict[str, list[str]]) -> list[str]:
+    lines = []
+    if reasons := _left_out(found, classes):
+        lines.append("Not classes, and kept in the model as nuisance:")
+        for reason in dict.fromkeys(reasons.values()):
+            labels = [label for label in reasons if reasons[label] == reason]
+            lines.append(f"  {_listed(labels)}: {reason}")
+        lines += ["To decode one, add it to events.classes.", ""]
+    orders = [[trial.label for trial in trials] for trials in found.trials]
+    for part in named_parts(classes):
+        if len(others := classes.keys() - part) == 1 and accompanies(orders, part, others):
+            lines.append(
+                f"Warning: {_listed(sorted(classes))} look like the parts of one trial, and not "
+                "like conditions. If another column has those, name it with --label-column."
+            )
+    return lines
+
+
 def _labels_of(trials: Sequence[Event]) -> set[str]:
     return {trial.label for trial in trials}
 
@@ -72,7 +105,7 @@ def _labels_of(trials: Sequence[Event]) -> set[str]:
 def _design(found: Description) -> str:
     if found.events.merge_gap_s is not None:
         return f"blocks, listed stimulus by stimulus (merge_gap_s: {found.events.merge_gap_s:g})"
-    duration_s = median(trial.duration for trials in found.trials for trial in trials)
+    duration_s = median(trial.duration for trials in found.conditions for trial in trials)
     kind = "blocks" if duration_s >= 10 else "single events"
     return f"{kind}, of {duration_s:g} s at the median"
 
@@ -161,13 +194,14 @@ def _summary(found: Description, classes: dict[str, list[str]]) -> str:
         "More columns": _more_columns(found),
         "Design": _design(found),
     }
-    if steps := [b.onset - a.onset for trials in found.trials for a, b in pairwise(trials)]:
+    if steps := [b.onset - a.onset for trials in found.conditions for a, b in pairwise(trials)]:
         rows["Intervals"] = (
             f"{median(steps):.3g} s from onset to onset at the median "
             f"({min(steps):.3g} to {max(steps):.3g} s)"
         )
     lines = [f"{name + ':':<14}{text}" for name, text in rows.items() if text]
-    return "\n".join([*lines, "", *_advice(found), *_checked(found, classes)])
+    lines += ["", *_class_advice(found, classes), *_advice(found)]
+    return "\n".join([*lines, *_checked(found, classes)])
 
 
 def _dataset_lines(found: Description) -> list[str]:
@@ -199,10 +233,9 @@ def _event_lines(found: Description, classes: dict[str, list[str]]) -> list[str]
         "  classes:",
     ]
     for name, labels in classes.items():
-        n_events = sum(counts.pop(label) for label in labels)
+        n_events = sum(counts[label] for label in labels)
         lines.append(f"    {_quoted(name)}: {_quoted(labels)}  # {n_events} events")
-    for label in sorted(counts):
-        why = "a missing value" if label.casefold() in MISSING else "too few runs have it"
+    for label, why in _left_out(found, classes).items():
         lines.append(f"    # {_quoted(label)}: {_quoted([label])}  # {why}")
     if found.events.merge_gap_s is not None:
         lines.append(f"  merge_gap_s: {found.events.merge_gap_s:g}  # decode whole blocks")
