@@ -2,6 +2,7 @@ from xml.etree import ElementTree
 
 import matplotlib
 import numpy as np
+import pytest
 
 from chronobold.io.results import read_csv
 from chronobold.report import blocks as b
@@ -45,3 +46,15 @@ def test_the_opening_gives_a_warning_beside_its_analysis_and_a_shared_one_once()
         ["a", "", ["found"], ["order"]],
         ["b", "", ["nothing"], []],
     ]
+
+
+@pytest.mark.parametrize("span", [(0.31, 0.51), (0.495, 0.505), (-0.011, 0.011), (0, 1)])
+def test_a_percent_tick_is_labelled_with_its_value_on_axes_and_colour_bars(span):
+    figure, (axes,) = b.panels(1, 1, 3)
+    bar = figure.colorbar(axes.imshow([span], aspect="auto"))
+    axes.set_xlim(span)
+    for axis in (axes.xaxis, bar.ax.yaxis):
+        b.percent_axis(axis)
+        labels = [each.get_text().replace("−", "-") for each in axis.get_ticklabels()]
+        shown = [float(label.removesuffix("%")) / 100 for label in labels]
+        assert shown == pytest.approx(axis.get_ticklocs(), abs=1e-12) and "-0%" not in labels

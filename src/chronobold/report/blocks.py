@@ -89,6 +89,11 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
+def exact(value: float) -> str:
+    """For a tick's label: without the error of floating point, and otherwise not rounded."""
+    return f"{round(value, 8) + 0.0:.10g}".replace("-", "−")
+
+
 def p_value(value: float) -> str:
     return "–" if math.isnan(value) else "< 0.001" if value < 0.001 else f"{value:.3f}"
 
@@ -153,4 +158,5 @@ def panels(count: int, per_row: int, height: float, **shared: Any) -> tuple[Figu
 
 
 def percent_axis(axis: Any) -> None:
-    axis.set_major_formatter(lambda value, _: f"{100 * value:.0f}%")
+    """Each tick gets the decimals that it needs, as ticks may fall 2.5 points apart."""
+    axis.set_major_formatter(lambda value, _: f"{exact(100 * value)}%")

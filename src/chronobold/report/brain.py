@@ -136,7 +136,8 @@ def _slices(maps: Mapping[str, Array], grid: Grid, mean_image: str, shown_above:
     centre = (np.array(background.shape) - 1) / 2
     places = [mean.affine @ [*np.where(np.arange(3) == axis, cut, centre), 1] for cut in cuts]
     axes[len(maps) - 1].set_xticks(
-        (np.arange(len(cuts)) + 0.5) * width, [f"{'xyz'[axis]} = {p[axis]:.0f}" for p in places]
+        (np.arange(len(cuts)) + 0.5) * width,
+        [f"{'xyz'[axis]} = {round(p[axis], 2) + 0.0:g}" for p in places],
     )
     axes[len(maps) - 1].tick_params(length=0)
     if axis != 0:
