@@ -58,7 +58,7 @@ def crowded(tmp_path_factory):
                 if "predicted" in row and rng.random() < share:
                     row["predicted"] = str(rng.choice(["a", "b"]))
             write_csv(copy, rows)
-    rules = ("summary", "tables", "overlap_table", "report")
+    rules = ("summary", "tables", "overlap_table", "warnings", "report")
     snakemake(folder, config, "results/report.html", "--allowed-rules", *rules)
     return folder
 

@@ -24,6 +24,7 @@ CONFIG = {
     "methods": {"lss": {}, "time_domain": {}},
 }
 AGGREGATION = {"summary", "tables", "report", "all", "overlap", "overlap_table", "roi_differences"}
+AGGREGATION |= {"warnings"}
 SUMMARY = "results/summary.csv"
 
 

@@ -1,4 +1,29 @@
-from chronobold.stages.report import mesh_files
+from chronobold.stages.report import checked_files, mesh_files
+
+
+rule warnings:
+    input:
+        rules.summary.output,
+        rules.tables.output,
+        lambda w: checked_files(PLAN),
+        cleaned=lambda w: all_subjects("preprocess"),
+        notes=every_stage("notes"),
+    output:
+        table=OUT.top("warnings.csv"),
+    log:
+        OUT.log("warnings"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory("study"),
+        runtime=minutes("study"),
+    params:
+        settings=settings("warnings"),
+        runs=all_run_keys,
+    message:
+        "Gathering the warnings"
+    script:
+        "../scripts/gather_warnings.py"
 
 
 rule report:

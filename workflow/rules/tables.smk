@@ -10,7 +10,6 @@ rule tables:
         ingested=lambda w: all_subjects("ingest"),
         cleaned=lambda w: all_subjects("preprocess"),
         regions=regions.if_divided(PLAN, "regions.csv"),
-        notes=every_stage("notes"),
     output:
         confusion=OUT.top("confusion.csv"),
         sensitivity=OUT.top("sensitivity.csv"),
@@ -23,7 +22,6 @@ rule tables:
         design=OUT.top("design.csv"),
         quality=OUT.top("quality.csv"),
         exclusions=OUT.top("exclusions.csv"),
-        warnings=OUT.top("warnings.csv"),
         description=OUT.top("dataset_description.json"),
     log:
         OUT.log("tables"),

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from matplotlib.figure import Figure
 
@@ -12,10 +12,25 @@ _MAX_ROWS = 400
 
 @dataclass(frozen=True)
 class Text:
-    """`style` is "", "note", "warning", or "lead" for a finding that also opens the report."""
+    """A "lead" is a finding that also opens the report. A warning is no `Text`, but a `Caveat`."""
 
     text: str
-    style: str = ""
+    style: Literal["", "note", "lead"] = ""
+
+    def __post_init__(self) -> None:
+        if self.style not in ("", "note", "lead"):
+            raise ValueError(
+                f"A Text has no style '{self.style}'. For a warning, call `warn_of_data` in the "
+                "stage's job, or add a check to chronobold.report.caveats."
+            )
+
+
+@dataclass(frozen=True)
+class Caveat:
+    """A `message` of warnings.csv, with the jobs that gave it. The page refuses any other."""
+
+    message: str
+    where: str = ""
 
 
 @dataclass(frozen=True)
@@ -50,7 +65,7 @@ class Frame:
     caption: str
 
 
-Block = Text | Picture | TableBlock | Folded | Frame
+Block = Text | Caveat | Picture | TableBlock | Folded | Frame
 
 
 @dataclass(frozen=True)

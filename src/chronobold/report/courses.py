@@ -1,5 +1,6 @@
 """Predicted time courses, and the response that was learnt."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -96,23 +97,50 @@ _DELAY_ERROR_S = 2.0
 
 def response_section(results: Results) -> b.Section:
     blocks: list[b.Block] = []
+    for roi, method, fits, curves in _learnt_delays(results):
+        own = _blocks(results, roi, method, fits, curves)
+        blocks += [b.Folded(f"{method}{results.in_roi(roi)}", own)] if blocks else own
+    return b.Section("Response delay", [*results.caveats("delay"), *blocks])
+
+
+def delay_warnings(results: Results) -> Iterator[str]:
+    for roi, method, fits, _ in _learnt_delays(results):
+        clear = _clear(_by_unit(fits))
+        beyond_s = (clear["median"] - clear["median"].clip(*PLAUSIBLE_DELAYS_S)).abs()
+        if extreme := list(clear["name"][beyond_s > 2 * _DELAY_ERROR_S / clear["left_out_z"]]):
+            yield (
+                f"For {b.listing(extreme)} the delay is implausible, as {method} learnt it"
+                f"{results.in_roi(roi)}: healthy responses lie between {PLAUSIBLE_DELAYS_S[0]:g} "
+                f"and {PLAUSIBLE_DELAYS_S[1]:g} s. Your clock may be off. Check that the onsets "
+                "count from the first stored scan: dropped dummy scans and slice timing both shift "
+                "them. In long blocks, adaptation also makes the delay look short."
+            )
+
+
+def _learnt_delays(results: Results) -> Iterator[tuple[str, str, Any, Any]]:
+    """Each ROI and method, with the tables of its folds' fits and of the delays that it tried."""
     for roi in results.rois:
         for method in results.methods_of_type("joint"):
             fits, curves = (results.detail(roi, method, name) for name in ("fit", "delays"))
             # With `delay_s` set there is one candidate, and nothing was learnt.
             if fits is not None and curves is not None and curves["delay_s"].nunique() > 1:
-                own = _blocks(results, roi, method, fits, curves)
-                blocks += [b.Folded(f"{method}{results.in_roi(roi)}", own)] if blocks else own
-    return b.Section("Response delay", blocks)
+                yield roi, method, fits, curves
+
+
+def _by_unit(fits: Any) -> Any:
+    by_unit = fits.groupby("unit", sort=False)
+    units = by_unit["delay_s"].agg(["median", "min", "max"])
+    units = units.join(by_unit[["left_out_r", "left_out_z"]].mean()).reset_index()
+    return units.assign(name=[_name(unit) for unit in units["unit"]])
+
+
+def _clear(units: Any) -> Any:
+    return units[units["left_out_z"] >= _LEAST_Z]
 
 
 def _blocks(results: Results, roi: str, method: str, fits: Any, curves: Any) -> list[b.Block]:
-    by_unit = fits.groupby("unit", sort=False)
-    units = by_unit["delay_s"].agg(["median", "min", "max"])
-    units = units.join(by_unit[["left_out_r", "left_out_z"]].mean())
-    units = units.reset_index()
-    units["name"] = [_name(unit) for unit in units["unit"]]
-    clear = units[units["left_out_z"] >= _LEAST_Z]
+    units = _by_unit(fits)
+    clear = _clear(units)
     blocks: list[b.Block] = []
     if len(clear):
         low, delay_s, high = clear["median"].quantile([0, 0.5, 1])
@@ -127,15 +155,6 @@ def _blocks(results: Results, roi: str, method: str, fits: Any, curves: Any) -> 
     if unclear := list(units["name"].drop(clear.index)):
         text = "the classes were told apart too weakly to show a delay, so it stays near the prior"
         blocks.append(b.Text(f"For {b.listing(unclear)} {text}.", "note"))
-    beyond_s = (clear["median"] - clear["median"].clip(*PLAUSIBLE_DELAYS_S)).abs()
-    if extreme := list(clear["name"][beyond_s > 2 * _DELAY_ERROR_S / clear["left_out_z"]]):
-        text = (
-            f"For {b.listing(extreme)} the delay is implausible: healthy responses lie between "
-            f"{PLAUSIBLE_DELAYS_S[0]:g} and {PLAUSIBLE_DELAYS_S[1]:g} s. Your clock may be off. "
-            "Check that the onsets count from the first stored scan: dropped dummy scans and slice "
-            "timing both shift them. In long blocks, adaptation also makes the delay look short."
-        )
-        blocks.append(b.Text(text, "warning"))
     columns = {
         "name": ("Subject", str),
         "median": ("Delay (s)", b.number),

@@ -1,5 +1,6 @@
 """Groups of participants, side by side."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,19 @@ _MOST_PANELS = 8
 def groups_section(results: Results) -> b.Section:
     if not (column := results.config.get("groups", {}).get("column")):
         return b.Section("")
-    notes = read_csv(results.layout.top(".chronobold/groups_notes.csv"))
-    blocks: list[b.Block] = [b.Text(row["message"], "warning") for row in notes]
+    blocks = results.caveats("groups")
     pairs = read_frame(results.layout.top("between_groups.csv"), ["group"])
     if len(pairs):
         pairs = pairs.sort_values("p_value", kind="stable")
         lead = b.Text(_verdict(results, pairs, column), "lead")
         blocks = [lead, *blocks, _picture(results, pairs), _table(results, pairs)]
     return b.Section("Groups compared", blocks)
+
+
+def group_warnings(results: Results) -> Iterator[str]:
+    if results.config["groups"]["column"]:
+        for row in read_csv(results.layout.top(".chronobold/groups_notes.csv")):
+            yield row["message"]
 
 
 def _verdict(results: Results, pairs: Any, column: str) -> str:

@@ -1,6 +1,7 @@
 """The answer: which method did best, how sure that is, and what to know before trusting it."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ def headline_section(results: Results) -> b.Section:
     for roi in results.rois:
         scores = _scores(results, roi)
         others = " ".join(_against_others(results, roi, scores["method"].iloc[0]))
-        blocks += [b.Text(_verdict(results, roi, scores), "lead"), *_poorly_estimated(results)]
+        blocks += [b.Text(_verdict(results, roi, scores), "lead")]
         blocks += [b.Text(others)] if others else []
         blocks += [_picture(results, roi, scores), _table(results, scores)]
     if len(results.methods) * len(results.rois) > 1:
@@ -86,15 +87,14 @@ def _against_chance(results: Results, best: Any) -> str:
     )
 
 
-def _poorly_estimated(results: Results) -> list[b.Block]:
-    names = results.methods_of_type("lsa") if "methods" in results.config else []
-    if not names or (factor := results.table("design")["lsa_inflation"].median()) <= _POOR_LSA:
-        return []
-    text = (
-        f"The trials are too close together for {b.listing(names)}: least squares would give a "
-        f"typical one {b.number(factor)} times the variance of a lone trial. `lss` suffers less."
-    )
-    return [b.Text(text, "warning")]
+def lsa_warnings(results: Results) -> Iterator[str]:
+    names = results.methods_of_type("lsa")
+    if names and (factor := results.table("design")["lsa_inflation"].median()) > _POOR_LSA:
+        yield (
+            f"The trials are too close together for {b.listing(names)}: least squares would give a "
+            f"typical one {b.number(factor)} times the variance of a lone trial. `lss` suffers "
+            "less."
+        )
 
 
 def _tested(results: Results, best: Any) -> str:
@@ -237,32 +237,23 @@ def paper_section(results: Results) -> b.Section:
         return b.Section("")
     texts = ("quantity", "published", "our_data")
     rows = read_frame(results.layout.top("paper.csv"), texts).to_dict("records")
-    caution = " So the columns show how the methods rank, and are not expected to agree."
     about = f"The paper's data: {paper['data']}. Ours: {rows[0]['our_data']}."
     table = b.TableBlock(
         ["Quantity", "The paper", "Ours", "Where in the paper"],
         [[row["quantity"], row["published"], _ours(row), row["source"]] for row in rows],
         "From paper.csv.",
     )
-    lead = b.Text(about + caution, "warning") if results.simulated else b.Text(about)
-    return b.Section(f"Beside {paper['name'] or 'the paper'}", [lead, table])
+    blocks = [b.Text(about), *results.caveats("paper"), table]
+    return b.Section(f"Beside {paper['name'] or 'the paper'}", blocks)
+
+
+def paper_warnings(results: Results) -> Iterator[str]:
+    if results.config["paper"]["figures"] and results.simulated:
+        yield (
+            "Our data are simulated, and are not the paper's. So paper.csv shows how the methods "
+            "rank, and its figures are not expected to agree."
+        )
 
 
 def _ours(row: dict[str, float]) -> str:
     return "not computed" if math.isnan(row["ours"]) else b.number(row["ours"])
-
-
-_SHOWN = 6
-
-
-def warnings_section(results: Results) -> b.Section:
-    blocks: list[b.Block] = []
-    for message, rows in results.table("warnings").groupby("message", sort=False):
-        sources = [source for source in rows["source"] if source != "dataset"]
-        more = f" and {len(sources) - 2} more" if len(sources) > 2 else ""
-        where = f" ({', '.join(sources[:2])}{more})" if sources else ""
-        blocks.append(b.Text(message + where, "warning"))
-    if len(blocks) > _SHOWN:
-        rest = b.Folded(f"{len(blocks) - _SHOWN} more, also in warnings.csv", blocks[_SHOWN:])
-        blocks = [*blocks[:_SHOWN], rest]
-    return b.Section("Warnings", blocks)

@@ -1,5 +1,7 @@
 """Where in the brain the methods look."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from chronobold.evaluation.glm import strongest_volumes
@@ -121,32 +123,39 @@ def _overlap_picture(results: Results, roi: str, method: str) -> b.Picture:
     return b.Picture(f"overlap_roi-{slug(roi)}_method-{slug(method)}", figure, caption)
 
 
-def importance_section(results: Results) -> b.Section:
+def _forest_selectors(results: Results) -> dict[str, list[str]]:
+    """Each forest that selects features, with the methods that use it."""
     users: dict[str, list[str]] = {}
     for method, options in results.config["methods"].items():
         if options["features"]["method"] == "forest":
             selector = selector_name(FeatureOptions(**options["features"]))
             users.setdefault(selector, []).append(method)
-    blocks: list[b.Block] = []
+    return users
+
+
+def importance_section(results: Results) -> b.Section:
+    blocks = results.caveats("features")
     for roi in results.rois:
-        for selector, methods in users.items():
-            blocks += _arbitrary_voxels(results, roi, selector, methods)
+        for selector, methods in _forest_selectors(results).items():
             blocks.append(_importance_picture(results, roi, selector, methods))
-    return b.Section("Voxel importance", blocks)
+    return b.Section(f"{results.one_noun.capitalize()} importance", blocks)
 
 
-def _arbitrary_voxels(
-    results: Results, roi: str, selector: str, methods: list[str]
-) -> list[b.Block]:
-    paths = (results.layout.of_selector("folds.csv", u, slug(roi), selector) for u in results.units)
-    folds = [read_frame(path).query("n_voxels < n_available") for path in paths]
-    count = sum((each["lowest_score"] <= 0).sum() for each in folds)
-    text = (
-        f"In {b.counted(count, 'fold')} of {b.listing(methods)}{results.in_roi(roi)}, the forest "
-        "found fewer important voxels than were to be kept, so some were kept for no reason. "
-        "Keep fewer, or raise `features.n_trees`."
-    )
-    return [b.Text(text, "warning")] if count else []
+def forest_warnings(results: Results) -> Iterator[str]:
+    for roi in results.rois:
+        for selector, methods in _forest_selectors(results).items():
+            count = 0
+            for unit in results.units:
+                folds = read_frame(
+                    results.layout.of_selector("folds.csv", unit, slug(roi), selector)
+                )
+                count += len(folds.query("n_voxels < n_available and lowest_score <= 0"))
+            if count:
+                yield (
+                    f"In {b.counted(count, 'fold')} of {b.listing(methods)}{results.in_roi(roi)}, "
+                    f"the forest found fewer important {results.noun} than were to be kept, so "
+                    "some were kept for no reason. Keep fewer, or raise `features.n_trees`."
+                )
 
 
 def _importance_picture(results: Results, roi: str, selector: str, methods: list[str]) -> b.Picture:

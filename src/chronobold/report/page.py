@@ -2,7 +2,7 @@
 
 import base64
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from importlib.resources import files
 from pathlib import Path
 from pkgutil import resolve_name
@@ -16,7 +16,7 @@ from chronobold.io.files import read_json, write_text
 from chronobold.io.layout import OutputLayout
 from chronobold.report.analyses import overview_section
 from chronobold.report.answers import opening
-from chronobold.report.blocks import GREY, RC, Block, Folded, Picture, Section, counted
+from chronobold.report.blocks import GREY, RC, Block, Caveat, Folded, Picture, Section, counted
 from chronobold.report.crossing import question_in_words
 from chronobold.report.figures import save_figure
 from chronobold.report.results import Results
@@ -41,7 +41,8 @@ def write_report(
         references = [each for name in _UNSCORED for each in references if each.endswith(name)]
     with matplotlib.rc_context(RC):  # type: ignore[arg-type]
         made = (resolve_name(reference)(results) for reference in references)
-        sections = _sections(made, Path(figures), results.simulated)
+        listed = set(results.table("warnings")["message"])
+        sections = _sections(made, Path(figures), results.simulated, listed)
     sizes = [
         counted(len(results.subjects), "subject"),
         counted(results.table("design")["n_trials"].sum(), "trial"),
@@ -75,13 +76,15 @@ def write_joined_report(
     )
 
 
-def _sections(made: Iterable[Section], figures: Path, simulated: bool) -> list[dict[str, Any]]:
-    """As the template takes them. One with no blocks is left out."""
+def _sections(
+    made: Iterable[Section], figures: Path, simulated: bool, warnings: Collection[str] = ()
+) -> list[dict[str, Any]]:
+    """As the template takes them. One with no blocks is left out. `warnings` are warnings.csv's."""
     figures.mkdir(parents=True, exist_ok=True)
     return [
         {
             "title": each.title,
-            "blocks": [_drawn(block, figures, simulated) for block in each.blocks],
+            "blocks": [_drawn(block, figures, simulated, warnings) for block in each.blocks],
         }
         for each in made
         if each.blocks
@@ -102,11 +105,18 @@ def _write_page(path: str, settings: dict[str, Any], content: dict[str, Any]) ->
     write_text(path, page.render(title=f"Decoding {name}", simulated=simulated, **content))
 
 
-def _drawn(block: Block, folder: Path, simulated: bool) -> dict[str, Any]:
+def _drawn(
+    block: Block, folder: Path, simulated: bool, warnings: Collection[str]
+) -> dict[str, Any]:
     """The block as the template takes it. A picture is also saved as files."""
+    if isinstance(block, Caveat):
+        if block.message not in warnings:
+            raise ValueError(f"This warning is not in warnings.csv: {block.message}")
+        where = f" ({block.where})" if block.where else ""
+        return {"kind": "Text", "text": block.message + where, "style": "warning"}
     content = {"kind": type(block).__name__, **vars(block)}
     if isinstance(block, Folded):
-        content["blocks"] = [_drawn(inner, folder, simulated) for inner in block.blocks]
+        content["blocks"] = [_drawn(inner, folder, simulated, warnings) for inner in block.blocks]
     if isinstance(block, Picture):
         if simulated:  # the figure may travel without the report
             block.figure.text(1, 0, "simulated data", ha="right", va="top", size=7, color=GREY)

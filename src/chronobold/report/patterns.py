@@ -1,6 +1,6 @@
 """The sections on representational similarity and on the beta series."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from textwrap import fill
 from typing import Any
 
@@ -65,21 +65,15 @@ def rsa_section(results: Results) -> b.Section:
     if not options["enabled"]:
         return b.Section(title)
     pairs, overall = _table(results, "rdm_group"), _table(results, "rdm_overall")
-    if overall.empty or overall["distance"].isna().all():
-        return b.Section(title, [b.Text("No pair of classes has a distance.", "warning")])
+    if not _has_distances(overall):
+        return b.Section(title, results.caveats("rsa"))
     classes, count = _order(results, pairs), int(overall["n_subjects"].max())
     rois = list(overall["roi"])
     if is_cut := len(rois) > _MOST_ROIS:
         ranked = overall.sort_values("distance", ascending=False)["roi"]
         rois = sorted(ranked, key=lambda roi: roi not in results.config["rois"])[:_MOST_ROIS]
     blocks: list[b.Block] = [*_verdict(results, overall), b.Text(rsa_in_words(options, count))]
-    if not overall["supports_claim"].all():
-        warning = (
-            "The classes come in the same order or at the same times in a subject's runs "
-            "(`confounds` in rdm.csv). Whatever repeats from run to run then counts as a distance, "
-            "so these figures and tests support no claim about the classes."
-        )
-        blocks.append(b.Text(warning, "warning"))
+    blocks += results.caveats("rsa")
     matrices = {roi: _matrix(pairs[pairs["roi"] == roi], classes) for roi in rois}
     caption = (
         f"Crossnobis distances{f', averaged over {count} subjects' if count > 1 else ''}. Each "
@@ -103,6 +97,24 @@ def rsa_section(results: Results) -> b.Section:
         table = b.table(_table(results, "rsa_between_groups"), _BETWEEN | _TEST, about)
         blocks.append(_folded(table, "Differences between the groups"))
     return b.Section(title, blocks)
+
+
+def _has_distances(overall: Any) -> bool:
+    return not overall.empty and bool(overall["distance"].notna().any())
+
+
+def rsa_warnings(results: Results) -> Iterator[str]:
+    if not results.config["rsa"]["enabled"]:
+        return
+    overall = _table(results, "rdm_overall")
+    if not _has_distances(overall):
+        yield "In RSA, no pair of classes has a distance."
+    elif not overall["supports_claim"].all():
+        yield (
+            "The classes come in the same order or at the same times in a subject's runs "
+            "(`confounds` in rdm.csv). Whatever repeats from run to run then counts as a distance, "
+            "so RSA's figures and tests support no claim about the classes."
+        )
 
 
 def _folded(table: b.TableBlock, summary: str) -> b.Block:

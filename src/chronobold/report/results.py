@@ -46,7 +46,7 @@ def read_frame(path: str | Path, text: Sequence[str] = ()) -> Any:
 class Results:
     """ROIs and methods go by the user's names; `config` has every default written out."""
 
-    def __init__(self, root: str, settings: dict[str, Any], means: Sequence[str]) -> None:
+    def __init__(self, root: str, settings: dict[str, Any], means: Sequence[str] = ()) -> None:
         self.layout = OutputLayout(root, *settings.get("layout", ()))
         self.units: list[str] = settings["units"]
         self.rois: list[str] = list(settings["rois"].values())
@@ -54,7 +54,7 @@ class Results:
         self.methods: list[str] = list(settings["methods"].values())
         self.config: dict[str, Any] = settings["config"]
         self.simulated: bool = settings["simulated"]
-        self.mean_images = dict(zip(self.units, means, strict=True))
+        self.mean_images = dict(zip(self.units, means, strict=bool(means)))
         self.map_extension: str = settings.get("map_extension", Grid.extension)
         self.mesh: str | None = settings.get("mesh")
         self.meshes: dict[str, str | None] = settings.get("meshes", {})
@@ -68,6 +68,10 @@ class Results:
         for column, value in equal.items():
             frame = frame[frame[column] == value]
         return frame
+
+    def caveats(self, source: str) -> list[b.Block]:
+        """The warnings of one of `chronobold.report.caveats.CHECKS`, to repeat in its section."""
+        return [b.Caveat(message) for message in self.table("warnings", source=source)["message"]]
 
     def detail_path(self, unit: str, roi: str, method: str, suffix: str) -> Path:
         return detail_file(self.layout.of_method("details", unit, slug(roi), slug(method)), suffix)
@@ -84,6 +88,11 @@ class Results:
     def noun(self) -> str:
         """What the features are, such as "voxels"."""
         return next(each.noun for each in KINDS.values() if each.extension == self.map_extension)
+
+    @property
+    def one_noun(self) -> str:
+        """The singular of `noun`."""
+        return "vertex" if self.noun == "vertices" else self.noun.removesuffix("s")
 
     def space(self, roi: str, unit: str | None = None) -> Space:
         """The ROI of a unit (default: the first)."""

@@ -1,6 +1,6 @@
 """The searchlight's maps: the group's with its clusters, and each subject's."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,10 +38,6 @@ _CORRECTIONS = {
     "cluster_mass": "the mass of clusters formed at p < {cluster_p:g}",
     "max": "the largest t",
 }
-_NO_CLAIM = (
-    "This design supports no claim, as the class goes with something else (see the warnings). "
-    "Its maps only describe the data, and their p-values are set to 1."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,21 +196,41 @@ def searchlight_in_words(results: Results) -> str:
     return text
 
 
+def _abouts(results: Results) -> dict[str, Any]:
+    """The sidecar of each unit's map."""
+    return {u: read_json(_stem(results, u, "stat-score_statmap.json")) for u in results.units}
+
+
+def _group_index(results: Results) -> dict[str, Any]:
+    if results.units == [GROUP]:
+        return {"Maps": [], "Obstacle": "", "SupportsClaim": True}
+    return dict(read_json(_stem(results, GROUP, "maps.json")))
+
+
+def searchlight_warnings(results: Results) -> Iterator[str]:
+    if not results.config["searchlight"]["enabled"]:
+        return
+    index = _group_index(results)
+    if not all(about["SupportsClaim"] for about in _abouts(results).values()):
+        whose = "The searchlight's"
+    elif index["Maps"] and not index["SupportsClaim"]:
+        whose = "The group's searchlight"
+    else:
+        return
+    yield (
+        "This design supports no claim, as the class goes with something else (see the other "
+        f"warnings). {whose} maps only describe the data, and their p-values are set to 1."
+    )
+
+
 def searchlight_section(results: Results) -> b.Section:
     if not results.config.get("searchlight", {}).get("enabled"):
         return b.Section("Searchlight")
-    abouts = {u: read_json(_stem(results, u, "stat-score_statmap.json")) for u in results.units}
+    abouts, index = _abouts(results), _group_index(results)
     first, is_pooled = abouts[results.units[0]], results.units == [GROUP]
-    index = {"Maps": [], "Obstacle": "", "SupportsClaim": True}
-    if not is_pooled:
-        index = read_json(_stem(results, GROUP, "maps.json"))
-    entries: Any = index["Maps"]
+    entries = index["Maps"]
     is_sound = bool(index["SupportsClaim"]) or not entries
-    blocks: list[b.Block] = []
-    if not all(about["SupportsClaim"] for about in abouts.values()):
-        blocks.append(b.Text(_NO_CLAIM, "warning"))
-    elif not is_sound:
-        blocks.append(b.Text(_NO_CLAIM.replace("Its maps", "The group's maps"), "warning"))
+    blocks = results.caveats("searchlight")
     if index["Obstacle"]:
         blocks.append(b.Text(str(index["Obstacle"]), "note"))
     for entry in entries:

@@ -1,5 +1,6 @@
 """Time courses: the score at each time, from each time to every other, and the evidence."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ def timecourse_section(results: Results) -> b.Section:
         strongest = set(peaks.nlargest(_MOST_PANELS).index)
         rois = [roi for roi in own["roi"].unique() if roi in strongest]
         clear = clusters[clusters["p_fwe"] <= ALPHA]
-        blocks += [b.Text(_verdict(results, own, clear), "lead"), *_caveats(options, clear)]
+        blocks += [b.Text(_verdict(results, own, clear), "lead"), *results.caveats("timecourse")]
         blocks.append(_courses(results, own, rois, clear[clear["kind"] == "diagonal"]))
         blocks += [_matrices(results, scores, rois)] if len(scores) > len(own) else []
         blocks += [b.Folded("Clusters over time", [_table(clusters)])] if len(clusters) else []
@@ -65,23 +66,26 @@ def _span(start: float, stop: float) -> str:
     return f"{start:g} to {stop:g}" if stop > start else f"{start:g}"
 
 
-def _caveats(options: dict[str, Any], clear: Any) -> list[b.Block]:
+def cluster_warnings(results: Results) -> Iterator[str]:
+    options = results.config["timecourse"]
+    if not options["enabled"] or results.table("timecourse").empty:
+        return
+    clusters = results.table("timecourse_clusters")
+    clear = clusters[clusters["p_fwe"] <= ALPHA]
     if ((clear["kind"] == "diagonal") & (clear["test_from_s"] <= 0)).any():
-        text = (
-            "A cluster starts at or before the onset. Unless the trial could be foreseen, it shows "
-            "earlier events whose labels go with this trial's, or the trial's own response, which "
-            "filtering and interpolation spread backwards."
-        )
         remedy = " `estimate: deconvolved` allows for the other trials and for the filter."
-        return [b.Text(text + remedy * (options["estimate"] == "scans"), "warning")]
-    if (clear["test_from_s"] < 0).any():
-        text = (
-            "A cluster in the matrix reaches before the onset. That does not show anticipation: "
-            "where neighbouring trials' labels are related, a later time's decoder finds their "
-            "trace there, even after deconvolution."
+        yield (
+            "A cluster of the time course starts at or before the onset. Unless the trial could be "
+            "foreseen, it shows earlier events whose labels go with this trial's, or the trial's "
+            "own response, which filtering and interpolation spread backwards."
+            + (remedy if options["estimate"] == "scans" else "")
         )
-        return [b.Text(text, "warning")]
-    return []
+    elif (clear["test_from_s"] < 0).any():
+        yield (
+            "A cluster in the matrix of times reaches before the onset. That does not show "
+            "anticipation: where neighbouring trials' labels are related, a later time's decoder "
+            "finds their trace there, even after deconvolution."
+        )
 
 
 def _courses(results: Results, own: Any, rois: list[str], clear: Any) -> b.Picture:

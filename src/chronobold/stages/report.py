@@ -1,10 +1,10 @@
-"""The report job, which shows every stage's sections."""
+"""The jobs that gather every stage's warnings, and show its sections in the report."""
 
 import os
 
 from chronobold.core.arrays import Slice
 from chronobold.io.formats import FSAVERAGE5, hemisphere_files
-from chronobold.stages.stage import Plan, Stage, working
+from chronobold.stages.stage import Plan, Stage, files, working
 
 
 def _drawn_units(plan: Plan) -> list[str]:
@@ -26,6 +26,19 @@ def _settings(plan: Plan, _: str) -> Slice:
     }
 
 
+def _warning_settings(plan: Plan, slug: str) -> Slice:
+    return _settings(plan, slug) | {"surveyed": plan.inventory.warnings}
+
+
+def checked_files(plan: Plan) -> list[str]:
+    """The results that warnings may come from: all but those that wait for warnings.csv."""
+    later = {plan.layout.top("warnings.csv"), plan.layout.top("paper.csv")}
+    made = [
+        path for kind in ("unit_targets", "study_targets", "drawn") for path in files(plan, kind)
+    ]
+    return [path for path in made if path not in later]
+
+
 def mesh_files(plan: Plan) -> list[str]:
     meshes = dict.fromkeys(map(plan.mesh, _drawn_units(plan)))
     return [
@@ -34,6 +47,10 @@ def mesh_files(plan: Plan) -> list[str]:
 
 
 STAGE = Stage(
-    settings={"report": _settings},
-    sections={999: "chronobold.report.methods_text:methods_text_section"},
+    settings={"report": _settings, "warnings": _warning_settings},
+    study_targets=lambda plan: [plan.layout.top("warnings.csv")],
+    sections={
+        100: "chronobold.report.caveats:warnings_section",
+        999: "chronobold.report.methods_text:methods_text_section",
+    },
 )

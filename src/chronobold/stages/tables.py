@@ -1,7 +1,6 @@
 """The job that writes the study's tables, beyond the summary."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -65,14 +64,6 @@ def exclusions(
                 yield _where(key) | {"kind": "scan", "time_s": row["time_s"], "reason": reason}
 
 
-def collected_warnings(surveyed: Sequence[str], notes: Sequence[str]) -> Iterator[Row]:
-    for message in surveyed:
-        yield {"source": "dataset", "message": message}
-    for path in notes:
-        for row in read_csv(path):
-            yield {"source": Path(path).name.removesuffix("_notes.csv"), "message": row["message"]}
-
-
 # What a table's header holds even when it has no rows.
 _COLUMNS = {
     "group": "roi method",
@@ -85,7 +76,6 @@ _COLUMNS = {
     "group_differences": "roi method other n_subjects n_better n_worse difference ci_low ci_high "
     "descriptive p_value p_holm",
     "exclusions": "subject session run kind time_s reason",
-    "warnings": "source message",
 }
 
 
@@ -99,7 +89,6 @@ def write_tables(inputs: Any, outputs: Any, keys: list[dict[str, str]], settings
         intervals[key[0]] = np.array([interval_of[_trial_key(row)] for row in rows])
     scans = run_files(inputs.ingested, keys, "scans.csv")
     sidecars = run_files(inputs.cleaned, keys, SIDECAR)
-    notes = [*run_files(inputs.cleaned, keys, "notes.csv"), *inputs.notes]
     independent = settings["scheme"] != "subject"
     if independent and len({key["subject"] for key in keys}) > 1:  # the folds jobs saw one each
         refuse_copies(inputs.cleaned, keys, within_subjects=False)
@@ -122,7 +111,6 @@ def write_tables(inputs: Any, outputs: Any, keys: list[dict[str, str]], settings
         "design": (row for path in inputs.designs for row in read_csv(path)),
         "quality": run_quality(keys, scans, sidecars),
         "exclusions": exclusions(settings["excluded"], trials, keys, scans, sidecars),
-        "warnings": collected_warnings(settings["warnings"], notes),
     }
     for name, table in tables.items():
         write_csv(outputs[name], table, _COLUMNS.get(name, "").format(*target.columns).split())
@@ -146,7 +134,6 @@ def _description(simulated: bool) -> dict[str, Any]:
 
 STAGE = Stage(
     sections={
-        100: "chronobold.report.headline:warnings_section",
         200: "chronobold.report.scores:comparisons_section",
         240: "chronobold.report.values:values_section",
         250: "chronobold.report.scores:confusions_section",

@@ -6,25 +6,28 @@ from chronobold.report import courses as response
 from chronobold.report.blocks import Text
 
 
-def section(subjects, candidates=(3.0, 6.0, 10.0)):
+def results(subjects, candidates=(3.0, 6.0, 10.0)):
     """`subjects` holds each one's delay and left-out z."""
     fits = [
         {"unit": f"sub-{name}", "delay_s": delay_s, "left_out_r": z / 30, "left_out_z": z}
         for name, (delay_s, z) in subjects.items()
     ]
     tables = {"fit": fits, "delays": [row | {"delay_s": d} for row in fits for d in candidates]}
-    return response.response_section(
-        SimpleNamespace(
-            rois=["brain"],
-            methods_of_type=lambda kind: [kind],
-            detail=lambda roi, method, name: pd.DataFrame(tables[name]),
-            in_roi=lambda roi: "",
-        )
+    return SimpleNamespace(
+        rois=["brain"],
+        methods_of_type=lambda kind: [kind],
+        detail=lambda roi, method, name: pd.DataFrame(tables[name]),
+        in_roi=lambda roi: "",
+        caveats=lambda source: [],
     )
 
 
 def texts(subjects):
-    return {each.style: each.text for each in section(subjects).blocks if isinstance(each, Text)}
+    blocks = response.response_section(results(subjects)).blocks
+    found = {each.style: each.text for each in blocks if isinstance(each, Text)}
+    if warnings := " ".join(response.delay_warnings(results(subjects))):
+        found["warning"] = warnings
+    return found
 
 
 def test_subjects_without_signal_are_named_and_left_out_of_the_delay():
@@ -42,4 +45,4 @@ def test_a_delay_within_its_error_of_the_healthy_range_gets_no_warning():
 
 def test_no_delay_is_claimed_without_signal_or_when_it_was_set():
     assert set(texts({"a": (3.0, 1)})) == {"note"}
-    assert not section({"a": (5.0, 12)}, candidates=[5.0]).blocks
+    assert not response.response_section(results({"a": (5.0, 12)}, candidates=[5.0])).blocks
