@@ -78,7 +78,7 @@ class Decoder(ABC):
     (12,)
     """
 
-    #: One sentence for the report's methods paragraph, and the keys of its references.
+    #: What it did under any options, for the report's methods, and the keys of its references.
     description: ClassVar[str] = ""
     references: ClassVar[tuple[str, ...]] = ()
     #: Whether the config's top-level `features` applies to it.

@@ -108,7 +108,7 @@ class TimeDomain(RegressorOptions, DelayedDecoder):
     """Regress each class's time course on the voxels, then classify windows of those courses."""
 
     description = (
-        "regressed each class's convolved time course on the voxels, and classified each trial "
+        "predicted each class's convolved time course from the scans, and classified each trial "
         "from a window of the predicted courses"
     )
     references = ("loula2017",)

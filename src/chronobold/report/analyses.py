@@ -131,6 +131,6 @@ def _differences(pairs: Any, by: str) -> list[b.Block]:
     unit = " Accuracies differ in percentage points." * ("balanced_accuracy" in {*pairs["score"]})
     caption = (
         f"Paired t-tests, corrected by Holm's method, from {by}_differences.csv.{unit} A score "
-        f"also depends on how many trials and voxels the {things} have, and on their noise."
+        f"also depends on how many trials and features the {things} have, and on their noise."
     )
     return [b.Text(lead.strip(), "lead" if by == "roi" else ""), b.table(shown, columns, caption)]

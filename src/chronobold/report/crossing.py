@@ -53,13 +53,10 @@ def trials_in_words(config: dict[str, Any]) -> list[str]:
         if isinstance(each, dict) and each
     ]
     if events["where"]:
-        sentences.append(
-            f"Only trials whose {in_words(events['where'])} were decoded; the others were modelled "
-            "as nuisance."
-        )
+        sentences.append(f"Only trials whose {in_words(events['where'])} were decoded.")
     sentences += _sides(cv)
     if cv["both_ways"]:
-        sentences.append("The two sides were also exchanged, and the scores pool both ways.")
+        sentences.append("The two sides were also exchanged, and the scores pooled both ways.")
     if cv["group_by"]:
         sentences.append(f"No value of {cv['group_by']} was on both sides of a fold.")
     return sentences

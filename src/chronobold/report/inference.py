@@ -14,7 +14,7 @@ from chronobold.report.results import Results
 _HOW = {
     "shuffle trials": "the trials' labels were shuffled",
     "shuffle blocks": "whole blocks were shuffled",
-    "shuffle groups": "the labels of the values of `cv.group_by` were shuffled, in all runs alike",
+    "shuffle groups": "the labels of whole groups of trials were shuffled, in all runs alike",
     "shift trials": "the order of labels was shifted circularly",
     "shift blocks": "the order of blocks was shifted circularly",
 }
@@ -22,14 +22,15 @@ _HOW = {
 
 def inference_section(results: Results) -> b.Section:
     blocks: list[b.Block] = []
-    if results.config["permutations"]:
-        blocks.append(b.Text(_procedure(results)))
+    if count := results.config["permutations"]:
+        least = f"A subject's p-value cannot be below {1 / (count + 1):.2g}."
+        blocks.append(b.Text(f"{relabelling_in_words(results)} {least}"))
         for roi in results.rois:
             blocks += [_picture(results, roi), *_prevalence(results, roi)]
     return b.Section("Permutation test", blocks)
 
 
-def _procedure(results: Results) -> str:
+def relabelling_in_words(results: Results) -> str:
     count, runs = results.config["permutations"], results.table("relabelling")
     schemes = runs.groupby("relabelling")["subject"].nunique()
     ways = [
@@ -44,7 +45,6 @@ def _procedure(results: Results) -> str:
         f"Within each run, {b.listing(ways)}."
         + (" Runs that present one order were relabelled alike." if alike else "")
         + (" Trials that are only tested kept their labels." if has_selectors(cv) else "")
-        + f" A subject's p-value cannot be below {1 / (count + 1):.2g}."
     )
 
 

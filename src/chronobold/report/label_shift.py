@@ -132,8 +132,8 @@ def _against_baselines(results: Results, roi: str) -> list[b.Block]:
     interval = {"gain_ci_low": ("95% from", b.points), "gain_ci_high": ("to", b.points)}
     caption = (
         f"Methods that classify single scans{results.in_roi(roi)}, and their baselines on the same "
-        "trials, folds and voxels. A test trial's scans are chosen by timing alone; where each has "
-        "one, the two scores are equal. From label_shift_scores.csv."
+        f"trials, folds and {results.noun}. A test trial's scans are chosen by timing alone; where "
+        "each has one, the two scores are equal. From label_shift_scores.csv."
     )
     blocks: list[b.Block] = [_picture(results, roi, rows)] if (rows["baseline"] != "").any() else []
     if not several:

@@ -22,7 +22,7 @@ _MEANINGS = {
 _VALUE_MEANINGS = {
     "weights": "Red raises the predicted number, or an angle's cosine or sine, and blue lowers it. "
     "A large weight may only cancel noise, so read activity from the patterns.",
-    "patterns": "Haufe patterns: how each voxel's signal varies with what is predicted.",
+    "patterns": "Haufe patterns: how each place's signal varies with what is predicted.",
 }
 
 
@@ -92,7 +92,7 @@ def overlap_section(results: Results) -> b.Section:
         }
         caption = (
             f"Means over maps and subjects{results.in_roi(roi)}, from overlap.csv. Selecting "
-            "voxels by ANOVA, or as supervoxels, raises the overlap by itself."
+            f"{results.noun} by their responses raises the overlap by itself."
         )
         blocks += [_overlap_picture(results, roi, best), b.table(means, columns, caption)]
     return b.Section("Weights against the GLM", blocks)
@@ -168,8 +168,8 @@ def _importance_picture(results: Results, roi: str, selector: str, methods: list
     figure = results.draw(maps, roi, "value / peak", own_scales=True, shown_above=0.1, signed=False)
     caption = (
         f"The selector of {b.listing(methods)}{results.in_roi(roi)}, on {unit}: what the forest "
-        "loses on its out-of-bag training trials when a voxel is shuffled, averaged over the "
-        "folds, and how often each voxel was kept. Shown above 10% of the peak. It is no test: "
-        "some voxels lead even in noise. Each fold's map is in the features/ folder."
+        f"loses on its out-of-bag training trials when a {results.one_noun} is shuffled, averaged "
+        "over the folds, and how often each was kept. Shown above 10% of the peak. It is no test: "
+        f"some {results.noun} lead even in noise. Each fold's map is in the features/ folder."
     )
     return b.Picture(f"importance_roi-{slug(roi)}_features-{selector}", figure, caption)

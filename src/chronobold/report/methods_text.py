@@ -1,251 +1,254 @@
-"""A methods paragraph, written from the settings that were really used, and its references."""
+"""The methods, as a paper would give them, and their references.
+
+Every sentence must be true of the run, so each is written only if its step took place.
+"""
 
 import platform
+from collections.abc import Iterator, Sequence
 from importlib import metadata
-from typing import Any
 
 from chronobold import __version__
+from chronobold.core.bins import bin_size
+from chronobold.methods.features.selection import FeatureOptions
 from chronobold.methods.manual import REFERENCES, cite
 from chronobold.methods.registry import decoder_class
 from chronobold.report import blocks as b
-from chronobold.report.crossing import trials_in_words
-from chronobold.report.patterns import rsa_in_words
-from chronobold.report.results import Results
+from chronobold.report.data_words import (
+    cleaning_in_words,
+    data_in_words,
+    events_in_words,
+    model_in_words,
+    roi_sizes,
+)
+from chronobold.report.inference import relabelling_in_words
+from chronobold.report.method_words import (
+    Setting,
+    estimator_name,
+    features_in_words,
+    method_in_words,
+)
+from chronobold.report.patterns import response_in_words, rsa_in_words
+from chronobold.report.results import Results, read_frame
 from chronobold.report.searchlight import searchlight_in_words
 
 _PACKAGES = ("snakemake", "numpy", "scipy", "scikit-learn", "nibabel", "nilearn")
-_CLASSIFIERS = {
-    "logistic": "logistic regression",
-    "svm": "a linear support vector machine",
-    "rbf_svm": "a support vector machine with a radial kernel",
-    "lda": "shrinkage linear discriminant analysis",
-    "forest": "a random forest",
-}
-_SCORING = {
-    "classes": "the score is the balanced accuracy, with thresholds from left-out training trials "
-    "where the classes were unequal",
-    "number": "the score is the mean correlation of true and predicted values within runs",
-    "angle": "the score is the mean cosine of the error (the fidelity)",
-}
-_REGRESSIONS = {
-    "joint": "learnt spatial filters by ridge regression on whitened and on plain scans, "
-    "calibrated a model of their output on left-out training data, and inferred the values of all "
-    "trials of a test run together under a normal prior",
-    "time_domain": "regressed the response modulated by the target on the voxels, and predicted "
-    "each trial from a window of that course",
-}
-_SCALINGS = {
-    "zscore": " Each voxel was then z-scored within the run.",
-    "psc": " Each voxel was then scaled to percent of its mean in the run.",
-    "psc_rest": " Each voxel was then scaled to percent change from rest in the run.",
-    "none": "",
+_SCORES = {
+    "classes": "the balanced accuracy, which is the mean of the classes' sensitivities",
+    "number": "the correlation of true and predicted values within runs, averaged over runs",
+    "angle": "the mean cosine of the error (the fidelity)",
 }
 
 
 def methods_text_section(results: Results) -> b.Section:
-    config = results.config
-    sentences = [_data(results), _cleaning(config["preprocess"]), _folds(config["cv"])]
-    sentences += trials_in_words(config)
-    sentences += [
-        _method(name, options, results.target.is_graded)
-        for name, options in config["methods"].items()
+    setting, methods = _setting(results), results.config["methods"]
+    paragraphs = [
+        [*data_in_words(results), *cleaning_in_words(results)],
+        [*events_in_words(results), *model_in_words(results)],
+        *([method_in_words(name, options, setting)] for name, options in methods.items()),
+        [*_folds(results), *_features(results, setting), *_fitting(results, setting)],
+        [*_statistics(results)],
+        [*_time_course(results), *_further(results)],
     ]
-    sentences.append(
-        "Everything that learnt from labels did so inside each training fold, and "
-        f"{_SCORING[results.target.kind]}. A subject's intervals treat runs or stretches of "
-        "them as clusters, and allow for the folds' shared training data, as do the differences "
-        "between methods "
-        f"({cite('nadeau2003')})."
+    texts = [" ".join(sentences) for sentences in paragraphs if sentences]
+    whole = " ".join(texts)
+    cited = sorted(full for brief, full in REFERENCES.values() if brief in whole)
+    blocks = [*map(b.Text, [*texts, _software(results)]), *(b.Text(each, "note") for each in cited)]
+    return b.Section("Methods", blocks)
+
+
+def _setting(results: Results) -> Setting:
+    decoded = results.events("decoded")
+    # A fold's median lies between those of its runs.
+    durations_s = decoded.groupby("name")["duration"].median()
+    return Setting(
+        noun=results.noun,
+        is_graded=results.target.is_graded,
+        n_classes=len(results.classes),
+        is_within_run=results.config["cv"]["scheme"] in ("block", "trial"),
+        durations_s=(durations_s.min(), durations_s.max()),
     )
-    if config.get("permutations"):
-        sentences.append(
-            f"Significance was tested by repeating the whole analysis on {config['permutations']} "
-            "relabellings of the trials within runs."
-        )
-    if len(results.units) > 1:
-        test = "the subjects' relabellings" if config["permutations"] else "a one-sided t-test"
-        sentences.append(
-            f"The group's mean was tested against chance by {test}, and corrected for the "
-            f"methods and ROIs ({cite('holm1979')})."
-        )
-    sentences += _further(results)
-    if any(results.detail_path(results.units[0], roi, method, "patterns.json").exists()
-           for roi in results.rois[:1] for method in results.methods):  # fmt: skip
-        sentences.append(f"Weights were turned into patterns ({cite('haufe2014')}).")
+
+
+def _software(results: Results) -> str:
     packages = [*_PACKAGES, *(["torch"] if results.methods_of_type("cnn") else [])]
-    versions = ", ".join(f"{name} {metadata.version(name)}" for name in packages)
-    software = (
-        f"chronobold {__version__}, Python {platform.python_version()}, {versions}. "
-        f"Seed {config['seed']}. config_used.yaml holds every setting."
-    )
-    text = _in_words_of(results, " ".join(sentences))
-    cited = sorted(full for brief, full in REFERENCES.values() if brief in text)
-    return b.Section(
-        "Methods", [b.Text(text), *(b.Text(each, "note") for each in cited), b.Text(software)]
-    )
-
-
-def _in_words_of(results: Results, text: str) -> str:
-    one = {"vertices": "vertex"}.get(results.noun, results.noun[:-1])
-    text = text.replace("Each voxel was", f"Each {one} was")
-    return text.replace(" voxels ranked", f" {results.noun} ranked")
-
-
-def _data(results: Results) -> str:
-    design, gap_s = results.table("design"), results.config["events"]["merge_gap_s"]
-    merged = f" Events of one class at most {gap_s:g} s apart formed one trial." if gap_s else ""
-    predicted = f"classes: {', '.join(results.classes)}"
-    if column := results.config["events"]["target"]:
-        period = results.target.period
-        predicted = f"target: {column}" + (
-            f", an angle with a period of {period:g}" if period else ""
-        )
-    rois = list(results.config["rois"])
+    versions = [f"{name} {metadata.version(name)}" for name in packages]
     return (
-        f"{'Simulated data' if results.simulated else 'Data'} of "
-        f"{b.counted(len(design), 'subject')} ({b.counted(design['n_runs'].sum(), 'run')} and "
-        f"{b.counted(design['n_trials'].sum(), 'trial')} in all; {predicted}) "
-        f"were decoded from their {results.noun} with chronobold {__version__}, in the "
-        f"{'ROIs' if rois[1:] else 'ROI'} {b.listing(rois)}.{merged}"
+        f"The analysis used chronobold {__version__}, with Python {platform.python_version()}, "
+        f"{b.listing(versions)}. Seed {results.config['seed']} was used, and "
+        "config_used.yaml holds every setting."
     )
 
 
-def _cleaning(options: dict[str, Any]) -> str:
-    def phrases(templates: dict[str, str]) -> list[str]:
-        return [text.format(options[key]) for key, text in templates.items() if options[key]]
-
-    spatial = phrases({"smoothing_fwhm_mm": "smoothed ({:g} mm FWHM)"})
-    spatial += [f"downsampled by {options['downsample']}"] if options["downsample"] > 1 else []
-    censored = phrases(
-        {
-            "censor_non_steady_state": "those marked as non-steady-state",
-            "censor_first_scans": "the first {} of each run",
-            "censor_fd_mm": "those with a framewise displacement above {:g} mm",
-            "censor_std_dvars": "those with a standardised DVARS above {:g}",
-        }
-    )
-    removed = ["the mean"]
-    removed += phrases(
-        {
-            "detrend": "a linear trend",
-            "high_pass_s": "cosines with periods above {:g} s",
-            "low_pass_s": "cosines with periods below {:g} s",
-        }
-    )
-    if options["confounds"]:
-        removed.append(f"the confounds ({', '.join(options['confounds'])})")
-    return (
-        (f"Images were {b.listing(spatial)}. " if spatial else "")
-        + (f"Of the scans, {b.listing(censored)} were censored. " if censored else "")
-        + f"One projection removed {b.listing(removed)} from each run, and from its regressors."
-        + _SCALINGS[options["scaling"]]
-    )
-
-
-def _folds(cv: dict[str, Any]) -> str:
-    if cv["scheme"] == "split" and isinstance(cv["test"], dict):
-        return "All methods were tested on other runs than those that they were trained on."
-    if cv["scheme"] == "split":
-        trained = b.listing(cv["train"]) if cv["train"] else "the other runs"
-        return f"All methods were tested on {b.listing(cv['test'])} after training on {trained}."
-    left_out = b.counted(cv["leave_out"], cv["scheme"])
-    if cv["scheme"] == "block":
-        left_out = f"{cv['leave_out']} of {cv['n_blocks']} contiguous stretches of every run"
-    gap = f", with a gap of {cv['gap_s']:g} s and the training scans cleaned without the test scans"
-    gap = gap if cv["scheme"] in ("block", "trial") else ""
-    return f"All methods shared the same folds, each of which left out {left_out}{gap}."
-
-
-def _method(name: str, options: dict[str, Any], is_graded: bool = False) -> str:
-    decoder = decoder_class(options["type"])
-    defaults = decoder().get_params()
-    changed = [
-        f"{key} {value}"
-        for key, value in options.items()
-        if key in defaults
-        and key not in ("classifier", "regressor")
-        and str(value) != str(defaults[key])
-    ]
-    citations = [cite(key) for key in decoder.references]
-    aside = "; ".join(filter(None, [*citations, ", ".join(changed)]))
-    using = f", using {_classifier(options)}" if "classifier" in options else ""
-    what = decoder.description
-    if is_graded:
-        what = _REGRESSIONS.get(
-            options["type"], what.replace("classified", "regressed the target on")
-        )
-        using = f", using {options['regressor']} regression" if "regressor" in options else ""
-    sentence = f"The method {name} {what}{f' ({aside})' if aside else ''}{using}"
-    return f"{sentence}{_features(options['features'])}."
-
-
-def _classifier(options: dict[str, Any]) -> str:
-    return _CLASSIFIERS.get(options["classifier"], str(options["classifier"]))
-
-
-def _further(results: Results) -> list[str]:
-    """Sentences on all that goes beyond decoding whole ROIs."""
-    config, sentences = results.config, []
-    for name, roi in config["rois"].items():
-        if roi["localiser"]:
-            sentences.append(
-                f"The ROI {name} was defined in each subject by the contrast "
-                f"{_weights(roi['contrast'])} in the task {roi['localiser']}."
-            )
-        if roi["each"]:
-            sentences.append(
-                f"Each region of {name} was decoded on its own, and the family-wise error over "
-                f"them was controlled by the maximum statistic ({cite('nichols2002')})."
-            )
-    if (over_time := config["timecourse"])["enabled"]:
-        series = "deconvolved" if over_time["estimate"] == "deconvolved" else "interpolated"
-        learner = "ridge regression" if results.target.is_graded else _classifier(over_time)
-        start, stop = over_time["range_s"]
-        sentences.append(
-            f"For the time course, a decoder was fitted to the {series} series at each time from "
-            f"{start:g} to {stop:g} s after the onset, using {learner}."
-        )
-        if over_time["generalise"]:
-            sentences.append(f"Each was also tested at every other time ({cite('king2014')}).")
-        if len(results.units) > 1:
-            sentences.append(
-                f"The group was tested by cluster mass, with sign flips ({cite('maris2007')})."
-            )
-    if config["searchlight"]["enabled"]:
-        sentences.append(searchlight_in_words(results))
-    if config["rsa"]["enabled"]:
-        sentences.append(rsa_in_words(config["rsa"], len(results.subjects)))
-    if estimator := config["betas"]["method"]:
-        sentences.append(
-            f"Beta series were estimated by {estimator.upper()} ({cite('mumford2012')})."
-        )
-    if column := config["groups"]["column"]:
-        sentences.append(f"Groups by {column} were compared by Welch's t-test.")
-    return sentences
-
-
-def _weights(contrast: dict[str, float]) -> str:
-    return ", ".join(f"{name} {weight:+g}" for name, weight in contrast.items())
-
-
-def _features(options: dict[str, Any]) -> str:
-    method = options["method"]
-    if method == "pca":
-        return f", on {options['n_components'] or 'all'} principal components of the training scans"
-    if method == "supervoxel":
-        return (
-            f", on the means of each region's voxels active at p < {options['p_threshold']:g}, "
-            "by the class that they preferred"
-        )
-    if method == "none":
-        return ""
-    if options["n_voxels"] == "auto":
-        kept = "the voxels (their number chosen on inner folds)"
-    elif options["n_voxels"] or (method == "anova" and not options["fraction"]):
-        kept = f"up to {options['n_voxels'] or 10_000:,} voxels"
+def _folds(results: Results) -> Iterator[str]:
+    cv = results.config["cv"]
+    scheme, count = cv["scheme"], cv["leave_out"]
+    if scheme == "split":
+        tested = "a set of runs"
+        if isinstance(cv["test"], list):
+            tested = _runs(cv["test"])
+        trained = "other runs"
+        if isinstance(cv["train"], list) and cv["train"]:
+            trained = _runs(cv["train"])
+        yield f"In each subject, decoders were trained on {trained} and tested on {tested}."
     else:
-        kept = f"the {100 * (options['fraction'] or 0.01):g}% of voxels"
-    score = "ANOVA" if method == "anova" else "a forest's out-of-bag permutation importance"
-    if method == "contrast":
-        score = f"the contrast {_weights(options['contrast'])}"
-    return f", on {kept} ranked highest by {score}"
+        left_out = f"one {scheme}" if count == 1 else f"up to {count} consecutive {scheme}s"
+        if scheme == "block":
+            some = "one" if count == 1 else f"up to {count}"
+            left_out = f"{some} of {cv['n_blocks']} contiguous stretches of every run"
+        where = "across subjects" if scheme == "subject" else "within each subject"
+        yield f"Decoders were cross-validated {where}, leaving out {left_out} at a time."
+    if scheme in ("block", "trial"):
+        yield (
+            "Where the order of trials repeated, whole cycles were left out. Trials within "
+            f"{cv['gap_s']:g} s of the test trials did not train, and the training scans were "
+            "cleaned again without the test scans."
+        )
+    if len(results.methods) > 1:
+        yield "All methods shared these folds."
+    yield "No label of a test trial was used to fit or to tune a decoder."
+
+
+def _runs(selectors: Sequence[str]) -> str:
+    """Such as "run 1 and session post", for `1` and `ses-post`."""
+    names = []
+    for selector in selectors:
+        entities = f"run-{selector}" if selector.isdigit() else selector
+        names.append(entities.replace("ses-", "session ").replace("-", " ").replace("_", ", "))
+    return b.listing(names)
+
+
+def _features(results: Results, setting: Setting) -> Iterator[str]:
+    sizes = [size for roi in results.config["rois"] for size in roi_sizes(results, roi)]
+    users: dict[str, list[str]] = {}
+    for name, options in results.config["methods"].items():
+        given = features_in_words(FeatureOptions(**options["features"]), sizes, setting)
+        users.setdefault(given, []).append(name)
+    if list(users) == [""]:
+        yield "There was no feature selection."
+        return
+    for given, names in users.items():
+        if given:
+            yield f"In each fold, {b.listing(names)} used {given}."
+        else:
+            yield f"There was no feature selection for {b.listing(names)}."
+
+
+def _fitting(results: Results, setting: Setting) -> Iterator[str]:
+    methods, quality = results.config["methods"], results.table("quality")
+    binning = [name for name in methods if decoder_class(methods[name]["type"]).bins_scans]
+    if binning and max(map(bin_size, quality["n_scans"], quality["tr_s"])) > 1:
+        yield f"For {b.listing(binning)}, scans were first averaged in bins of up to 1.6 s."
+    if setting.is_graded:
+        return
+    decoded = results.events("decoded")
+    by_run = decoded.groupby("name")["label"].value_counts().unstack(fill_value=0)
+    is_unequal = (by_run.nunique(axis="columns") > 1).any()
+    adjusting = [
+        name
+        for name, options in methods.items()
+        if options["type"] != "joint" and (options.get("balance", True) or setting.is_within_run)
+    ]
+    if adjusting and (is_unequal or setting.is_within_run):
+        yield (
+            "In any fold whose training trials would have favoured a class, the decision "
+            f"thresholds of {b.listing(adjusting)} were set on left-out training trials."
+        )
+
+
+def _statistics(results: Results) -> Iterator[str]:
+    summary, config = results.table("summary"), results.config
+    if summary.empty:
+        yield "No test trial was of a class that was trained, so no accuracy was computed."
+        return
+    yield f"The score was {_SCORES[results.target.kind]}."
+    if summary["ci_low"].notna().any():
+        yield (
+            "A subject's 95% interval treated runs, or stretches of them, as clusters, and allowed "
+            "for the training data that folds share."
+        )
+    if config["permutations"]:
+        yield relabelling_in_words(results)
+    if results.rois:
+        yield from _group_tests(results)
+    for atlas in results.divided:
+        if results.table("regions", atlas=atlas)["p_fwe"].notna().any():
+            null = (
+                "relabellings" if config["permutations"] else "sign flips of the subjects' scores"
+            )
+            yield (
+                f"The family-wise error over the regions of {atlas} was controlled by the maximum "
+                f"statistic under {null} ({cite('nichols2002')})."
+            )
+    if column := config["groups"]["column"]:
+        pairs = read_frame(results.layout.top("between_groups.csv"))
+        if (pairs["descriptive"] == 0).any():
+            yield (
+                f"Groups by {column} were compared by two-sided Welch's t-tests, with Holm's "
+                "correction."
+            )
+
+
+def _group_tests(results: Results) -> Iterator[str]:
+    group = results.table("group")
+    group = group[group["roi"].isin(results.rois)]
+    is_tested = "p_value" in group and group["p_value"].notna().any()
+    if is_tested and len(results.subjects) > 1:
+        test = (
+            "the subjects' relabellings" if results.config["permutations"] else "a one-sided t-test"
+        )
+        yield f"The group's mean was tested against chance by {test}."
+    if is_tested and len(group) > 1:
+        counts = {"methods": len(results.methods), "ROIs": len(results.rois)}
+        family = b.listing([f"{count} {noun}" for noun, count in counts.items() if count > 1])
+        yield f"The p-values were corrected for the {family} by Holm's method ({cite('holm1979')})."
+    if len(results.methods) > 1 and len(results.units) > 1:
+        yield "Methods were compared by paired t-tests over subjects, with Holm's correction."
+    elif len(results.methods) > 1:
+        yield (
+            "Differences between methods within a subject were described by a corrected t-test "
+            f"({cite('nadeau2003')})."
+        )
+
+
+def _time_course(results: Results) -> Iterator[str]:
+    options = results.config["timecourse"]
+    if not options["enabled"]:
+        return
+    series = "deconvolved" if options["estimate"] == "deconvolved" else "interpolated"
+    learner = estimator_name(options["classifier"], options["classifier_options"])
+    start, stop = options["range_s"]
+    step = f"{options['step_s']:g} s" if options["step_s"] else "one repetition time"
+    yield (
+        f"For the time course, {'ridge regression' if results.target.is_graded else learner} was "
+        f"fitted to the {series} series from {start:g} to {stop:g} s after the onset, in steps of "
+        f"{step}."
+    )
+    if results.table("timecourse").empty:
+        return
+    if options["generalise"]:
+        yield f"Each time's decoder was also tested at every other time ({cite('king2014')})."
+    if len(results.units) > 1:
+        yield f"The group was tested by cluster mass, with sign flips ({cite('maris2007')})."
+
+
+def _further(results: Results) -> Iterator[str]:
+    config = results.config
+    if config["searchlight"]["enabled"]:
+        yield searchlight_in_words(results)
+    if config["rsa"]["enabled"]:
+        yield rsa_in_words(config["rsa"], len(results.subjects))
+    if estimator := config["betas"]["method"]:
+        yield (
+            f"Beta series were estimated by {estimator.upper()} ({cite('mumford2012')}), with "
+            f"{response_in_words(config['betas']['delay_s'])}."
+        )
+    with_patterns = [
+        method
+        for method in (results.methods if results.rois else ())
+        if results.detail_path(results.units[0], results.rois[0], method, "patterns.json").exists()
+    ]
+    if with_patterns:
+        yield (
+            f"The weights of {b.listing(with_patterns)} were turned into activation patterns "
+            f"({cite('haufe2014')})."
+        )

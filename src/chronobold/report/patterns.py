@@ -9,9 +9,11 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from chronobold.core.arrays import Array
+from chronobold.core.hrf import CANONICAL_DELAY_S
 from chronobold.evaluation.significance import ALPHA
 from chronobold.methods.manual import cite
 from chronobold.report import blocks as b
+from chronobold.report.method_words import shift_in_words
 from chronobold.report.results import Results, read_frame
 
 _MOST_MATRICES, _MOST_ROIS, _MOST_NAMES = 12, 9, 30
@@ -73,6 +75,8 @@ def rsa_section(results: Results) -> b.Section:
         ranked = overall.sort_values("distance", ascending=False)["roi"]
         rois = sorted(ranked, key=lambda roi: roi not in results.config["rois"])[:_MOST_ROIS]
     blocks: list[b.Block] = [*_verdict(results, overall), b.Text(rsa_in_words(options, count))]
+    if count < 2:
+        blocks.append(b.Text("Tests and the noise ceiling need several subjects.", "note"))
     blocks += results.caveats("rsa")
     matrices = {roi: _matrix(pairs[pairs["roi"] == roi], classes) for roi in rois}
     caption = (
@@ -149,24 +153,30 @@ def _verdict(results: Results, overall: Any) -> list[b.Block]:
     return [b.Text(text, "lead")]
 
 
+def response_in_words(delay_s: float) -> str:
+    moved = "" if delay_s == CANONICAL_DELAY_S else f", moved {shift_in_words(delay_s)}"
+    return f"SPM's canonical response function{moved}"
+
+
 def rsa_in_words(options: Mapping[str, Any], n_subjects: int) -> str:
     amount = options["shrinkage"]
     how_far = f"({cite('schafer2005')})" if amount is None else f"by {amount:g}"
     text = (
-        "For RSA, each run had a least-squares GLM with a regressor for each class. The noise "
-        "covariance came from its residuals, pooled over a subject's runs and shrunk towards the "
+        "For RSA, each run had a least-squares GLM with a regressor for each class, made with "
+        f"{response_in_words(options['delay_s'])}. The noise covariance "
+        "came from its residuals, pooled over a subject's runs and shrunk towards the "
         f"diagonal {how_far}. Squared Mahalanobis distances were cross-validated between runs "
         f"({cite('walther2016')}), so they average zero where classes do not differ."
     )
     if options["models"]:
         text += f" They were compared with each model by {_CORRELATIONS[options['correlation']]}."
     if n_subjects < 2:
-        return f"{text} Tests and the noise ceiling need several subjects."
+        return text
     if options["models"]:
         text += f" The noise ceiling came from the subjects' mean matrix ({cite('nili2014')})."
     return (
         f"{text} Means were tested against zero by one-sided t-tests over subjects, and Holm's "
-        "method corrects for all the rows of a table."
+        "method corrected for the tests of each kind."
     )
 
 

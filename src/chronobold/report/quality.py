@@ -90,7 +90,7 @@ def _design(results: Results) -> b.Picture:
         axes.broken_barh(spans, (place - 0.35, 0.7), color=BLUE if place < len(rows) else GREY)
     axes.set_yticks(range(len(shown)), [short(name) for name, _ in shown])
     axes.set(xlabel="Time (s)", ylim=(len(shown) - 0.5, -0.5))
-    caption = f"The trials of {first['name'].iloc[0]}, after merging."
+    caption = f"The trials of {first['name'].iloc[0]}, as they are modelled."
     return b.Picture(f"design_{slug(unit.replace('-', ''))}", figure, caption)
 
 
@@ -127,12 +127,13 @@ def _roi_losses(results: Results) -> list[b.Block]:
     columns = {
         "unit": ("Subject", str),
         "roi": ("ROI", str),
-        "n_voxels": ("Voxels kept", b.number),
+        "n_voxels": (f"{results.noun.capitalize()} kept", b.number),
         "n_lost": ("Lost", b.number),
-        "lost_to": ("To (voxels)", str),
+        "lost_to": (f"To ({results.noun})", str),
     }
     about = "Over the regions that are left. Each ROI's dseg.csv has them one by one."
-    return [b.Folded("Voxels lost from the ROIs", [b.table(pd.DataFrame(rows), columns, about)])]
+    title = f"{results.noun.capitalize()} lost from the ROIs"
+    return [b.Folded(title, [b.table(pd.DataFrame(rows), columns, about)])]
 
 
 def _exclusions(results: Results) -> list[b.Block]:

@@ -73,6 +73,16 @@ class Results:
         """The warnings of one of `chronobold.report.caveats.CHECKS`, to repeat in its section."""
         return [b.Caveat(message) for message in self.table("warnings", source=source)["message"]]
 
+    def events(self, status: str) -> Any:
+        """The rows of all units' trials.csv with this `status`, such as "decoded"."""
+        return self._events[self._events["status"] == status]
+
+    @cached_property
+    def _events(self) -> Any:
+        paths = [self.layout.of_unit("folds", "trials.csv", unit) for unit in self.units]
+        columns = ["name", "subject", "label", "duration", "status"]
+        return pd.concat([read_frame(path)[columns] for path in paths], ignore_index=True)
+
     def detail_path(self, unit: str, roi: str, method: str, suffix: str) -> Path:
         return detail_file(self.layout.of_method("details", unit, slug(roi), slug(method)), suffix)
 

@@ -15,6 +15,7 @@ from chronobold.io.maps import read_image, read_space
 from chronobold.methods.manual import cite
 from chronobold.report import blocks as b
 from chronobold.report.brain import map_figure
+from chronobold.report.method_words import estimator_name
 from chronobold.report.results import Results, read_frame
 from chronobold.report.viewer import viewer
 
@@ -160,8 +161,8 @@ def _subject(results: Results, unit: str, about: Mapping[str, Any], explore: boo
     caption = f"The {found.label} of {unit}, which peaks at {b.number(found.values.max())}."
     if about["Permutations"] and about["SupportsClaim"]:
         caption += (
-            f" {int(found.is_significant.sum()):,} of {about['Centres']:,} spheres are significant "
-            f"against the best sphere of each of {about['Permutations']:,} relabellings."
+            f" {int(found.is_significant.sum()):,} of {about['Centres']:,} searchlights are "
+            f"significant against the best of each of {about['Permutations']:,} relabellings."
         )
     return [_picture(results, found, caption), *(_viewer(results, found) if explore else [])]
 
@@ -172,19 +173,23 @@ def searchlight_in_words(results: Results) -> str:
     about = read_json(_stem(results, results.units[0], "stat-score_statmap.json"))
     has_group = results.units != [GROUP] and read_json(_stem(results, GROUP, "maps.json"))["Maps"]
     reach = f"within {about['RadiusMm']:g} mm"
-    reach += "" if results.noun == "voxels" else ", along the cortex where it is a surface"
+    along = {"vertices": " along the cortex", "grayordinates": ", along the surface in the cortex"}
+    reach += along.get(results.noun, "")
     text = (
         f"In a searchlight ({cite('kriegeskorte2006')}), each centre was scored from the "
         f"{results.noun} {reach} (typically {about['MedianSphereSize']:.0f}), using "
         f"{_METHODS[about['Method']]}"
     )
     if about["Method"] != "rsa":
-        linear = "a linear decoder with a shrunk covariance"
-        text += f", and {options['classifier'] or options['regressor'] or linear}"
+        key = "regressor" if results.target.is_graded else "classifier"
+        learner = "a linear decoder with a shrunk covariance"
+        if options[key]:
+            learner = estimator_name(options[key], options[f"{key}_options"])
+        text += f", and {learner}"
     text += "."
     if about["Permutations"]:
         text += (
-            f" Each map was tested against the best sphere of each of {about['Permutations']:,} "
+            f" Each map was tested against the best centre of each of {about['Permutations']:,} "
             f"relabellings ({cite('nichols2002')})."
         )
     if has_group:

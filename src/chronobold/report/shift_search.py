@@ -83,8 +83,8 @@ def _criterion(results: Results, roi: str, curves: Any, optima: Any) -> b.Pictur
         figure.legend(loc="outside right upper")
     caption = (
         f"The criterion by shift{results.in_roi(roi)}: the {optima['criterion'].iloc[0]} over "
-        "voxels of the squared difference between the classes' mean scans. Triangles mark each "
-        "subject's best shift. Trust a single clear peak."
+        f"{results.noun} of the squared difference between the classes' mean scans. Triangles mark "
+        "each subject's best shift. Trust a single clear peak."
     )
     return b.Picture(f"label_shift_criterion_roi-{slug(roi)}", figure, caption)
 
@@ -96,7 +96,8 @@ def _first_subject(results: Results, roi: str, curves: Any, optimum: Any) -> b.P
     values = voxels[voxels["subject"] == subject].filter(regex="^at_").to_numpy(float)
     figure, (left, middle, right) = panels(3, 3, 3.0)
     left.plot(own["shift_s"], values.T, color=GREY, lw=0.5, alpha=0.4)
-    left.set(title=b.counted(len(values), "voxel"), ylabel="Negative squared difference")
+    noun = results.one_noun if len(values) == 1 else results.noun
+    left.set(title=f"{len(values):,} {noun}", ylabel="Negative squared difference")
     for name, shade in (("mean", BLUE), ("median", ORANGE)):
         middle.plot(own["shift_s"], own[name], color=shade)
     middle.set(title="Mean (blue), median (orange)")
@@ -111,9 +112,9 @@ def _first_subject(results: Results, roi: str, curves: Any, optimum: Any) -> b.P
         axes.set_xlabel("Shift (s)")
     right.legend(loc="upper left", bbox_to_anchor=(1, 1))
     caption = (
-        f"The search in sub-{subject}{results.in_roi(roi)}: the voxels whose classes differ most, "
-        "the mean and median of all, and how many scans each class keeps. The dotted line is the "
-        "chosen shift. Every subject's curves are in the label_shift/ folders."
+        f"The search in sub-{subject}{results.in_roi(roi)}: the {results.noun} whose classes "
+        "differ most, the mean and median of all, and how many scans each class keeps. The dotted "
+        "line is the chosen shift. Every subject's curves are in the label_shift/ folders."
     )
     return b.Picture(f"label_shift_search_roi-{slug(roi)}", figure, caption)
 

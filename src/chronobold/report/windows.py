@@ -110,10 +110,10 @@ def _selection_note(results: Results, method: str) -> list[b.Block]:
     if results.config["methods"][method]["features"]["method"] in ("none", "pca"):
         return []
     text = (
-        f"Where the selector of {method} drops voxels, it keeps those that differ in a response "
-        "of the canonical shape. That pulls the chosen windows and the influence index towards "
-        "that response's peak, even in noise. The nested score is not inflated by it. To ask when "
-        "the information is there, give the method `features: none` and an ROI."
+        f"Where the selector of {method} drops {results.noun}, it keeps those that differ in a "
+        "response of the canonical shape. That pulls the chosen windows and the influence index "
+        "towards that response's peak, even in noise. The nested score is not inflated by it. To "
+        "ask when the information is there, give the method `features: none` and an ROI."
     )
     return [b.Text(text, "note")]
 
@@ -151,8 +151,9 @@ def _by_lag(results: Results, roi: str, method: str) -> list[b.Block]:
         meaning = (
             "The forest's importance by lag, taken as zero outside each fold's window."
             if is_forest
-            else f"Haufe patterns of {name} by lag: how each voxel varies with the evidence for "
-            "the class. Inside the chosen window they also hold the noise that was fitted."
+            else f"Haufe patterns of {name} by lag: how each {results.one_noun} varies with the "
+            "evidence for the class. Inside the chosen window they also hold the noise that was "
+            "fitted."
         )
         caption = f"{meaning} {method}{results.in_roi(roi)}, on {unit}, averaged over its folds."
         stem = _name(f"{kind}_by_lag", roi, method) + (f"_class-{slug(name)}" if name else "")

@@ -39,8 +39,8 @@ class Joint(Decoder):
     """
 
     description = (
-        "learnt spatial filters by ridge regression on whitened scans, fitted the response and the "
-        "noise of their output on left-out training data, and inferred the classes of all trials "
+        "learnt spatial filters by ridge regression on whitened scans, fitted a model of their "
+        "output and its noise on left-out training data, and inferred the classes of all trials "
         "of a test run together by expectation propagation"
     )
     takes_default_features = False

@@ -18,10 +18,7 @@ from chronobold.methods.scans.labelling import Timeline, excluded_share
 from chronobold.methods.scans.search import ShiftOptions
 
 #: How both methods' sentences in the report begin.
-DESCRIPTION = (
-    "classified single scans, which were labelled by the trials after a shift in time (unless "
-    "given, the shift at which the classes' training scans differed most)"
-)
+DESCRIPTION = "classified single scans, which were labelled by the trials after a shift in time"
 
 
 @dataclass(kw_only=True, eq=False)

@@ -20,10 +20,7 @@ from chronobold.methods.windows.search import WindowScorer, ranking, search_tabl
 class SingleScan(TrialwiseDecoder):
     """The single-TR baseline of Choupan et al., with its delay chosen on the training trials."""
 
-    description = (
-        "classified the scan at one delay after each onset, which was fixed beforehand or else "
-        "chosen by cross-validation inside each training set"
-    )
+    description = "classified the scan at one delay after each onset"
     references = ("choupan",)
 
     classifier: ClassifierName = option("svm", CLASSIFIER_DOC)
