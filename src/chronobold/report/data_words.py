@@ -132,7 +132,8 @@ def events_in_words(results: Results) -> Iterator[str]:
     yield from trials_in_words(results.config)
     excluded = results.table("exclusions")
     if count := int((excluded["kind"] == "trial").sum()):
-        yield f"For lack of usable scans, {b.counted(count, 'other trial')} {_were(count)} left out."
+        others = b.counted(count, "other trial")
+        yield f"For lack of usable scans, {others} {_were(count)} left out."
     if count := int((excluded["kind"] == "run").sum()):
         yield f"Of the dataset's other runs, {count:,} {_were(count)} left out."
 

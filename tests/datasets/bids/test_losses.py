@@ -66,6 +66,13 @@ def test_a_rare_slip_for_a_class_is_warned_of_and_a_common_neighbour_is_not(bids
     assert bids.survey(CLASSES).warnings == ()
 
 
+@pytest.mark.parametrize(
+    "label", ["b'café'", "['café']", "<b>café</b>", "**café**", "\x1b[32mcafé\x1b[0m", "cafÃ©"]
+)
+def test_a_label_that_a_program_wrapped_or_garbled_looks_like_itself(label):
+    assert look_alikes(["café", label, "house"]) == [["café", label]]
+
+
 def test_labels_that_differ_on_purpose_do_not_look_alike():
     labels = ["CS+", "CS-", "CS", "-1", "1", "1.5", "15", ".5", "5", "1_5", "?", "!", "か", "が"]
     assert look_alikes([*labels, "face1", "face2", "N", "F", "0", "tilt-45", "tilt45"]) == []

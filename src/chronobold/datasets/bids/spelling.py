@@ -11,6 +11,7 @@ Labels that only look alike, such as `face` and `face.`, are never merged. They 
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import suppress
 from decimal import Decimal
 
 NO_LABEL = "n/a"
@@ -28,6 +29,8 @@ _MARKS = str.maketrans("‐‑‒–—−‘’“”\\", "------''\"\"/")
 _ACCENTS = re.compile("[\u0300-\u036f\ufe00-\ufe0f]")  # and variation selectors
 # Signs tell labels apart (CS+ and CS-, tilt-45 and tilt45), as does any mark between digits.
 _SEPARATORS = re.compile(r"\s|(?<=[^\W\d])_|(?<=\w)[-_](?=[^\W\d])")
+_MARKUP = re.compile(r"\x1b\[[0-9;]*m|</?(b|i|u|p|br|em|span|strong) ?/?>")
+_WRAPPED = re.compile(r"b'(.+)'|\[(.+)\]|\((.+)\)|\{(.+)\}|\*\*(.+)\*\*")
 _STRAY_MARKS = ".,;:!?'\"`´_。、"
 
 
@@ -110,9 +113,18 @@ def equal_numbers(labels: Collection[str]) -> list[list[str]]:
     return [group for group in _grouped(labels, _value).values() if len(group) > 1]
 
 
+def _unwrapped(label: str) -> str:
+    """Without what a program left around it, or made of it by mistaking UTF-8 for Windows-1252."""
+    with suppress(UnicodeError):
+        label = label.encode("cp1252").decode("utf-8")
+    label = _MARKUP.sub("", label)
+    wrapped = _WRAPPED.fullmatch(label)
+    return wrapped[wrapped.lastindex or 0] if wrapped else label
+
+
 def appearance(label: str) -> str | Decimal:
     """Shared by labels that a reader would take for one, or that two programs write for one."""
-    text = _ACCENTS.sub("", unicodedata.normalize("NFKD", label)).casefold()
+    text = _ACCENTS.sub("", unicodedata.normalize("NFKD", _unwrapped(label))).casefold()
     text = "".join(char for char in text if unicodedata.category(char) not in ("Cf", "Cc"))
     text = text.translate(_TWINS).translate(_MARKS).strip()
     if not is_number(text):
