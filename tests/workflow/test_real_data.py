@@ -57,7 +57,9 @@ def untidy(real_data, tmp_path_factory):
     rewrite_haxby(real_data / "haxby", folder / "mes données")
     before = listing(folder / "mes données")
     config = haxby_reference(folder / "mes données", ["joint", "lss", "time_domain"])
-    snakemake(folder, config, "results/summary.csv", "results/exclusions.csv")
+    snakemake(
+        folder, config, "results/summary.csv", "results/exclusions.csv", "results/warnings.csv"
+    )
     assert listing(folder / "mes données") == before
     return folder
 
