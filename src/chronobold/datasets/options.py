@@ -10,7 +10,6 @@ from chronobold.core.options import NonNegative, Positive, option
 from chronobold.core.selectors import Selector, check_selector
 from chronobold.core.target import Target, target_of
 
-MAX_VOXELS = 512**3
 MAX_SCANS = 100_000
 MAX_IMAGE_VALUES = 2**34
 MAX_EVENTS = 50_000

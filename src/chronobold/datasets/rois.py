@@ -47,7 +47,9 @@ class RoiOptions:
     spheres: Annotated[list[Point], MaxLen(_MAX_SHAPES)] | None = option(
         None, "Centres in millimetres, each of which is a region."
     )
-    radius_mm: Annotated[float, Gt(0), Le(200)] = option(8.0, "The spheres' radius.")
+    radius_mm: Annotated[float, Gt(0), Le(200)] = option(
+        8.0, "The spheres' radius.", needs={"spheres": []}
+    )
     map: str | None = option(
         None, "A statistical map. It must not come from the trials that you decode."
     )
@@ -62,7 +64,9 @@ class RoiOptions:
     contrast: Annotated[dict[str, float], MaxLen(1_000)] | None = option(
         None, "The weights of the localiser's labels, such as `{face: 1, house: -1}`."
     )
-    label_column: str = option("trial_type", "The column that holds the localiser's labels.")
+    label_column: str = option(
+        "trial_type", "The column that holds the localiser's labels.", needs={"localiser": []}
+    )
     each: bool = option(False, "Score every region on its own, in place of the whole ROI.")
     x_mm: Limits | None = option(None, "[lowest, highest] coordinate; `null` for no limit.")
     y_mm: Limits | None = option(None, "As `x_mm`.")

@@ -160,7 +160,9 @@ class MCKR(DelayedDecoder):
         "covariance", "How a predicted profile is compared with the canonical one."
     )
     penalty: Positive | None = option(
-        None, "`krr`: the ridge's λ. Default: chosen by leaving out training runs."
+        None,
+        "`krr`: the ridge's λ. Default: chosen by leaving out training runs.",
+        needs={"regression": ["krr"]},
     )
     window_s: Window | None = option(
         None,

@@ -3,9 +3,10 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
+from annotated_types import MaxLen
 
 from chronobold.core.arrays import Array, Rows
 from chronobold.core.bins import in_bins
@@ -13,7 +14,7 @@ from chronobold.core.compaction import Compaction
 from chronobold.core.design import WINDOW_DOC, Window, check_window, regressors, window_lags
 from chronobold.core.estimators import sampling_operator
 from chronobold.core.folds import inner_folds
-from chronobold.core.options import Count, Positive, option
+from chronobold.core.options import Duration, Positive, Trees, option
 from chronobold.core.runs import Run
 from chronobold.methods.base import FeatureMap
 from chronobold.methods.delay import DelayedDecoder
@@ -128,12 +129,15 @@ class TimeDomain(RegressorOptions, DelayedDecoder):
         "in_sample", "Which predicted courses the temporal step trains on."
     )
     window_s: Window | None = option(None, WINDOW_DOC)
-    cost: Positive = option(1.0, "`logistic`: the inverse penalty, C.")
-    n_trees: Count = option(500, "`forest`: the number of trees.")
-    sweep_lengths_s: list[Positive] | None = option(
+    cost: Positive = option(
+        1.0, "`logistic`: the inverse penalty, C.", needs={"temporal": ["logistic"]}
+    )
+    n_trees: Trees = option(500, "`forest`: the number of trees.", needs={"temporal": ["forest"]})
+    sweep_lengths_s: Annotated[list[Duration], MaxLen(100)] | None = option(
         None,
         "Window lengths to compare on the test folds, such as [2.5, 5, 7.5, 10, 20]. The sweep is "
         "exploratory, and changes no prediction.",
+        stages=["windows"],
     )
 
     def __post_init__(self) -> None:

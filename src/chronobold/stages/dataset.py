@@ -33,13 +33,17 @@ def paths_by_run(plan: Plan, stage: str, unit: str) -> dict[str, dict[str, Any]]
     return paths
 
 
+def beside_image(plan: Plan, bold: str) -> list[str]:
+    """What is read with a run's image: both hemispheres, and XCP-D's list of censored scans."""
+    hemispheres = both_hemispheres(bold) if plan.kind == "surface" else ()
+    return [*hemispheres, *paths_in([outliers_file(bold)])]
+
+
 def files_of_runs(plan: Plan, stage: str, unit: str) -> list[str]:
     """All that the stage reads for the unit, each once."""
     runs = paths_by_run(plan, stage, unit).values()
     paths = paths_in([each for run in runs for each in run.values()])
-    for bold in (run["bold"] for run in runs):
-        paths += both_hemispheres(bold) if plan.kind == "surface" else ()
-        paths += paths_in([outliers_file(bold)])
+    paths += [path for run in runs for path in beside_image(plan, run["bold"])]
     for reference in paths_in(run.get("reference") for run in runs if plan.kind != "volume"):
         paths += paths_in([outliers_file(reference)])
     if plan.config.preprocess.brain_mask:

@@ -32,7 +32,7 @@ from chronobold.io.matrices import read_kernel
 from chronobold.io.models import SAVABLE, ModelOptions, can_be_saved, restored, state_of
 from chronobold.io.results import write_csv
 from chronobold.methods.features.projections import Subset
-from chronobold.stages.dataset import files_of_runs, paths_in, with_companions
+from chronobold.stages.dataset import beside_image, files_of_runs, paths_in, with_companions
 from chronobold.stages.stage import Plan, Stage
 
 
@@ -190,7 +190,8 @@ def candidates(plan: Plan, unit: str) -> list[dict[str, Any]]:
 def candidate_files(plan: Plan, unit: str) -> list[str]:
     labels = ("name", "subject", "session", "run", "space")
     runs = candidates(plan, unit)
-    return paths_in([value for run in runs for key, value in run.items() if key not in labels])
+    paths = paths_in([value for run in runs for key, value in run.items() if key not in labels])
+    return paths + [path for run in runs for path in beside_image(plan, run["bold"])]
 
 
 def _cases(plan: Plan) -> list[tuple[str, str, str]]:

@@ -13,7 +13,7 @@ _SECTION_DEPTH = 2  # a method, an ROI or an analysis has a key of two parts
 
 
 def flattened(settings: Mapping[str, object], prefix: str = "") -> FlatConfig:
-    flat = {}
+    flat: FlatConfig = {}
     for key, value in settings.items():
         if isinstance(value, Mapping) and value:
             flat |= flattened(value, f"{prefix}{key}.")

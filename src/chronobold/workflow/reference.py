@@ -37,7 +37,7 @@ _FIGURES = ("paper.figures[]", PublishedFigure)
 
 def limits(hint: object) -> dict[str, float]:
     """The bounds that a type puts on its numbers (`le`, `ge`...), and on a list's `max_length`."""
-    found = {}
+    found: dict[str, float] = {}
     for part in get_args(hint):
         found |= asdict(part) if isinstance(part, Ge | Gt | Le | Lt | MaxLen) else limits(part)
     return found

@@ -13,16 +13,22 @@ class CensorOptions:
     """Which scans are removed. Censoring never moves the clock."""
 
     censor_fd_mm: Positive | None = option(
-        None, "Censor scans whose framewise displacement is above this."
+        None,
+        "Censor scans whose framewise displacement is above this.",
+        stages=["ingest", "preprocess"],
     )
     censor_std_dvars: Positive | None = option(
-        None, "Censor scans whose standardised DVARS is above this."
+        None,
+        "Censor scans whose standardised DVARS is above this.",
+        stages=["ingest", "preprocess"],
     )
     censor_non_steady_state: bool = option(
-        True, "Censor the scans that the confound table marks as non-steady-state."
+        True,
+        "Censor the scans that the confound table marks as non-steady-state.",
+        stages=["ingest", "preprocess"],
     )
     censor_first_scans: Annotated[int, Ge(0), Le(10_000)] = option(
-        0, "Censor this many scans at the start of each run."
+        0, "Censor this many scans at the start of each run.", stages=["ingest", "preprocess"]
     )
 
 
@@ -58,7 +64,9 @@ class PreprocessOptions(CensorOptions):
         "Per voxel and run: unit variance, percent of the mean, percent change from rest, or none.",
     )
     rest_lag_s: Annotated[float, Ge(0), Le(30)] = option(
-        5.0, "For `psc_rest`: how long the response lags behind the events."
+        5.0,
+        "For `psc_rest`: how long the response lags behind the events.",
+        needs={"scaling": ["psc_rest"]},
     )
     brain_mask: str | None = option(
         None,

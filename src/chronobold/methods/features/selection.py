@@ -3,16 +3,17 @@
 import warnings
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
+from annotated_types import Ge, Le
 
 from chronobold.core.arrays import Array
 from chronobold.core.design import indicators
 from chronobold.core.errors import DataWarning, InputError
 from chronobold.core.estimators import lss_operator
 from chronobold.core.folds import inner_folds
-from chronobold.core.options import Count, Fraction, option
+from chronobold.core.options import Fraction, Trees, option
 from chronobold.core.runs import Run, Space, share_kernel
 from chronobold.core.target import CLASSES, Target
 
@@ -26,23 +27,33 @@ class FeatureOptions:
     method: Literal["none", "anova", "contrast", "forest", "pca", "supervoxel"] = option(
         "anova", "The selector. `features: pca` is short for `features: {method: pca}`."
     )
-    n_voxels: Count | Literal["auto"] | None = option(
+    n_voxels: Annotated[int, Ge(1), Le(10_000_000)] | Literal["auto"] | None = option(
         None,
         "`anova` and `forest`: how many voxels to keep. Default: 10,000 for `anova`, which also "
         "takes `auto`: the number that does best on inner folds of the training side.",
+        needs={"method": ["anova", "contrast", "forest"]},
     )
     fraction: Fraction | None = option(
-        None, "`anova` and `forest`: the share of voxels to keep. Default: 0.01 for `forest`."
+        None,
+        "`anova` and `forest`: the share of voxels to keep. Default: 0.01 for `forest`.",
+        needs={"method": ["anova", "contrast", "forest"]},
     )
     contrast: dict[str, float] | None = option(
         None,
         "`contrast`: the classes' weights, such as `{face: 1, house: -1}`. It keeps the `n_voxels` "
         "or the `fraction` with the highest t.",
     )
-    n_trees: Count = option(1000, "`forest`: the number of trees.")
-    n_components: Count | None = option(None, "`pca`: how many components. Default: all.")
+    n_trees: Trees = option(1000, "`forest`: the number of trees.", needs={"method": ["forest"]})
+    n_components: Annotated[int, Ge(1), Le(100_000)] | None = option(
+        None,
+        "`pca`: how many components. Default: all.",
+        needs={"method": ["pca"]},
+        stages=["decode"],
+    )
     p_threshold: Fraction = option(
-        0.01, "`supervoxel`: a voxel is active if the classes differ there at this level."
+        0.01,
+        "`supervoxel`: a voxel is active if the classes differ there at this level.",
+        needs={"method": ["supervoxel"]},
     )
 
     def __post_init__(self) -> None:

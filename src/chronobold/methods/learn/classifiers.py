@@ -9,7 +9,7 @@ import numpy as np
 
 from chronobold.core.arrays import Array
 from chronobold.core.errors import DataWarning, InputError, suggestion
-from chronobold.core.options import Count, Fraction, Positive, option
+from chronobold.core.options import Fraction, Positive, Trees, option
 from chronobold.methods.learn.logistic import fit_logistic
 from chronobold.methods.learn.named import named_estimator
 
@@ -133,14 +133,28 @@ class ClassifierOptions:
 
     classifier: ClassifierName = option("logistic", CLASSIFIER_DOC)
     classifier_options: dict[str, Any] = option({}, "The arguments of a named `classifier`.")
-    cost: Positive = option(1.0, "`logistic` and the SVMs: the inverse penalty, C.")
-    margin: Literal["soft", "hard"] = option("soft", "SVMs: `hard` allows no training error.")
-    multiclass: Literal["ovr", "ovo", "ecoc"] = option(
-        "ovr", "SVMs: one against the rest, one against one, or error-correcting codes."
+    cost: Positive = option(
+        1.0,
+        "`logistic` and the SVMs: the inverse penalty, C.",
+        needs={"classifier": ["logistic", "svm", "rbf_svm"]},
     )
-    gamma: Positive = option(1.0, "`rbf_svm`: the kernel's sharpness, times the feature count.")
-    shrinkage: Fraction | None = option(None, "`lda`: default, the Ledoit-Wolf estimate.")
-    n_trees: Count = option(500, "`forest`: the number of trees.")
+    margin: Literal["soft", "hard"] = option(
+        "soft", "SVMs: `hard` allows no training error.", needs={"classifier": ["svm", "rbf_svm"]}
+    )
+    multiclass: Literal["ovr", "ovo", "ecoc"] = option(
+        "ovr",
+        "SVMs: one against the rest, one against one, or error-correcting codes.",
+        needs={"classifier": ["svm", "rbf_svm"]},
+    )
+    gamma: Positive = option(
+        1.0,
+        "`rbf_svm`: the kernel's sharpness, times the feature count.",
+        needs={"classifier": ["rbf_svm"]},
+    )
+    shrinkage: Fraction | None = option(
+        None, "`lda`: default, the Ledoit-Wolf estimate.", needs={"classifier": ["lda"]}
+    )
+    n_trees: Trees = option(500, "`forest`: the number of trees.", needs={"classifier": ["forest"]})
 
     @property
     def is_named(self) -> bool:

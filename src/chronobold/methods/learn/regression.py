@@ -31,6 +31,7 @@ class RegressorOptions:
         None,
         "`ridge`: the penalty, as a multiple of the samples' mean eigenvalue. Default: an "
         "average over penalties, by how well each predicts left-out training runs.",
+        needs={"regressor": ["ridge"]},
     )
 
     def _estimator(self, seed: int = 0) -> Any:

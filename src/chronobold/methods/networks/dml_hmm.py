@@ -3,11 +3,13 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
+
+from annotated_types import Ge, Le
 
 from chronobold.core.arrays import Array, Rows
 from chronobold.core.errors import DataWarning
-from chronobold.core.options import Count, option
+from chronobold.core.options import option
 from chronobold.core.runs import Run
 from chronobold.methods.networks.base import NetworkDecoder
 from chronobold.methods.networks.hidden import MAX_REGIONS, HiddenNetwork, StructuralEM
@@ -29,8 +31,12 @@ class DMLHMM(NetworkDecoder):
     observations: Literal["quantised", "gaussian"] = option(
         "quantised", "What a hidden state emits: one of `n_levels`, or the region's mean itself."
     )
-    n_starts: Count = option(5, "How often EM starts afresh. The best result is kept.")
-    max_iterations: Count = option(100, "The most EM iterations from one start.")
+    n_starts: Annotated[int, Ge(1), Le(1_000)] = option(
+        5, "How often EM starts afresh. The best result is kept."
+    )
+    max_iterations: Annotated[int, Ge(1), Le(100_000)] = option(
+        100, "The most EM iterations from one start."
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -7,12 +7,12 @@ from importlib.util import find_spec
 from typing import Annotated, Literal
 
 import numpy as np
-from annotated_types import Ge, Lt
+from annotated_types import Ge, Le, Lt
 
 from chronobold.core.arrays import Array, Rows
 from chronobold.core.errors import warn_of_data
 from chronobold.core.folds import inner_folds
-from chronobold.core.options import Count, Positive, option
+from chronobold.core.options import Positive, option
 from chronobold.core.runs import Run
 from chronobold.methods.base import FeatureMap, Reselect
 from chronobold.methods.learn.thresholds import equal_offsets
@@ -45,12 +45,16 @@ class CNN(ShiftedDecoder):
         "runs for `max_epochs`. `thesis`: the same with plain gradient descent, at a rate that "
         "falls a thousandfold.",
     )
-    max_epochs: Count = option(50, "The most passes over the training scans.")
-    patience: Count = option(
-        8, "`early_stopping`: stop after this many epochs without a lower held-out loss."
+    max_epochs: Annotated[int, Ge(1), Le(100_000)] = option(
+        50, "The most passes over the training scans."
+    )
+    patience: Annotated[int, Ge(1), Le(100_000)] = option(
+        8,
+        "`early_stopping`: stop after this many epochs without a lower held-out loss.",
+        needs={"schedule": ["early_stopping"]},
     )
     learning_rate: Positive = option(1e-3, "The learning rate; for `thesis`, the first.")
-    batch_size: Count = option(50, "Scans in a batch.")
+    batch_size: Annotated[int, Ge(1), Le(100_000)] = option(50, "Scans in a batch.")
     dropout: Annotated[float, Ge(0), Lt(1)] = option(0.5, "Dropout in the hidden dense layer.")
     downsampling: Literal["stride", "pool"] = option(
         "stride", "How each convolution halves the grid. Max pooling is several times as slow."

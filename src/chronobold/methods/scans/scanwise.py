@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
+from annotated_types import Ge, Le
 
 from chronobold.core.arrays import Array
 from chronobold.core.compaction import Compaction
-from chronobold.core.options import Count, option
+from chronobold.core.options import option
 from chronobold.core.runs import Run
 from chronobold.methods.base import FeatureMap
 from chronobold.methods.scans.shifted import DESCRIPTION, ShiftedDecoder
@@ -20,7 +22,7 @@ class Scanwise(ClassifyingDecoder, ShiftedDecoder):
 
     description = f"{DESCRIPTION}, and averaged the scores of each test trial's scans"
 
-    max_scans: Count | None = option(
+    max_scans: Annotated[int, Ge(1), Le(10_000_000)] | None = option(
         None,
         "Train on about this many scans at most, evenly spread and with an equal share for each "
         "class. It bounds memory across subjects. Default: all.",

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from chronobold.core.arrays import Array
 from chronobold.core.errors import DataWarning, InputError, suggestion
-from chronobold.core.options import Positive, option
+from chronobold.core.options import Duration, Seconds, option
 from chronobold.core.runs import Run
 from chronobold.methods.scans.labelling import Timeline
 
@@ -21,8 +21,8 @@ _MAX_SHIFTS = 2001
 class ShiftOptions:
     """Which scans show which trial."""
 
-    range_s: tuple[float, float] = option((0.0, 10.0), "The first and the last shift to try.")
-    step_s: Positive = option(0.1, "The step from one shift to the next.")
+    range_s: tuple[Seconds, Seconds] = option((0.0, 10.0), "The first and the last shift to try.")
+    step_s: Duration = option(0.1, "The step from one shift to the next.")
     criterion: Literal["variance", "mean", "median"] = option(
         "variance",
         "The best shift has the largest `variance` over voxels, or the lowest `mean` or `median`, "
@@ -35,6 +35,7 @@ class ShiftOptions:
         "all",
         "What is decoded for comparison: each `scanwise` and `cnn` at zero shift, and shrinkage "
         "LDA beside each `cnn`. `linear` leaves out the second training of each network.",
+        stages=["shift_baselines"],
     )
 
     def __post_init__(self) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from chronobold.core.arrays import Array, Rows
 from chronobold.core.errors import DataWarning, InputError
-from chronobold.core.options import option
+from chronobold.core.options import Seconds, option
 from chronobold.core.runs import Run
 from chronobold.methods.base import Decoder
 from chronobold.methods.scans import search
@@ -27,7 +27,7 @@ class ShiftedDecoder(Decoder):
 
     references = ("terborg2021",)
 
-    shift_s: float | Literal["optimal"] = option(
+    shift_s: Seconds | Literal["optimal"] = option(
         "optimal", "How much later than its trial a scan shows it: a number, or `optimal`."
     )
 

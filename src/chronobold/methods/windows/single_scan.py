@@ -8,7 +8,7 @@ import numpy as np
 from chronobold.core.arrays import Array, Rows
 from chronobold.core.design import Window, check_window, typical_duration
 from chronobold.core.estimators import sampling_operator
-from chronobold.core.options import option
+from chronobold.core.options import Seconds, option
 from chronobold.core.runs import Run
 from chronobold.methods.learn.classifiers import CLASSIFIER_DOC, ClassifierName
 from chronobold.methods.trialwise import TrialwiseDecoder
@@ -24,7 +24,7 @@ class SingleScan(TrialwiseDecoder):
     references = ("choupan",)
 
     classifier: ClassifierName = option("svm", CLASSIFIER_DOC)
-    delay_s: float | None = option(
+    delay_s: Seconds | None = option(
         None, "Seconds after the onset. Default: the best in `range_s`, chosen inside the fold."
     )
     range_s: Window | None = option(

@@ -10,7 +10,7 @@ import numpy as np
 from chronobold.core.arrays import Array, Rows
 from chronobold.core.design import Window, typical_duration
 from chronobold.core.errors import InputError
-from chronobold.core.options import Count, Positive, option
+from chronobold.core.options import Duration, Parts, Positive, Trees, option
 from chronobold.core.runs import Run
 from chronobold.methods.base import Decoder, FeatureMap
 from chronobold.methods.features.forest import permutation_importance
@@ -49,18 +49,23 @@ class WindowSearch(Decoder):
         "The lags that windows may span, in seconds after the onset. Default: from 0 to the later "
         "of 16 and the duration plus 8.",
     )
-    step_s: Positive | None = option(
+    step_s: Duration | None = option(
         None, "The spacing of the windows' starts and ends, rounded to whole TRs. Default: one TR."
     )
-    cost: Positive = option(1.0, "`svm`: the inverse penalty, C.")
+    cost: Positive = option(1.0, "`svm`: the inverse penalty, C.", needs={"classifier": ["svm"]})
     multiclass: Literal["ovr", "ovo", "ecoc"] = option(
-        "ovr", "`svm`: one against the rest, one against one, or error-correcting codes."
+        "ovr",
+        "`svm`: one against the rest, one against one, or error-correcting codes.",
+        needs={"classifier": ["svm"]},
     )
-    n_trees: Count = option(1000, "`forest`: the number of trees.")
-    n_chunks: Count | None = option(
+    n_trees: Trees = option(
+        1000, "`forest`: the number of trees.", needs={"classifier": ["forest"]}
+    )
+    n_chunks: Parts | None = option(
         None,
         "`forest`: how many jobs share each fold's search. It changes no result. Default: about "
         "one for every 50 windows of 1,000 trees.",
+        needs={"classifier": ["forest"]},
     )
 
     def __post_init__(self) -> None:
