@@ -11,15 +11,18 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
+from benchmarks._engine import scores_under
 from benchmarks._null_studies import SCHEMES, Cell, null_study
 from chronobold.core.design import regressors
 from chronobold.core.errors import DataWarning, InputError
 from chronobold.core.folds import Fold
 from chronobold.core.runs import share_kernel
+from chronobold.evaluation.api import cross_validated
 from chronobold.evaluation.confounding import crossed_confounds
-from chronobold.evaluation.crossed_null import null_scores, relabellings
+from chronobold.evaluation.crossed_null import relabellings
 from chronobold.evaluation.crossing import fold_roles, with_sides
-from chronobold.evaluation.refit import Refit, score_study
+from chronobold.evaluation.engine import CrossValidation, null_scores
+from chronobold.evaluation.questions.decode import Decode
 from chronobold.evaluation.schemes import CvOptions, Trial
 from chronobold.evaluation.significance import p_value
 from chronobold.evaluation.study import Method, Study
@@ -114,15 +117,17 @@ def decode_crossed(study: Study, crossing: Crossing, kind: str, n_relabellings: 
 
     Across subjects, the test is that of their mean.
     """
-    refit = Refit(study, Method(kind, METHODS[kind], {}, FeatureOptions(method="none")))
+    validation = CrossValidation(
+        study, Method(kind, METHODS[kind], {}, FeatureOptions(method="none"))
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
-        scored, rejects = score_study(refit), None
+        scored, rejects = cross_validated(validation), None
         if n_relabellings:
             both = crossing.way == "both ways"
             ways = relabellings(study.runs, study.labels, study.columns, both)
-            null = null_scores(refit, ways, range(1, n_relabellings + 1))
-            true = np.mean(list(refit.scores([study.labels]).values()))
+            (null,) = null_scores(Decode(), [validation], ways, range(1, n_relabellings + 1))
+            true = np.mean(list(scores_under(validation, [study.labels]).values()))
             rejects = p_value(true, np.mean(list(null.values()), axis=0)) <= 0.05
     chance = scored.score_chance
     return scored.score - chance, bool(scored.interval()[0] > chance), rejects
@@ -138,7 +143,9 @@ def paired_rejections(n_subjects: int) -> float:
         study = null_study(Cell("split", "random", "few", "equal", "slow"), subject)
         for roi, size in (("small", 9), ("large", 27)) if study else ():
             runs = [run.with_series(run.data[:, :size]) for run in study.runs]
-            score = score_study(Refit(replace(study, runs=share_kernel(runs)), method)).score
+            score = cross_validated(
+                CrossValidation(replace(study, runs=share_kernel(runs)), method)
+            ).score
             scores = {"balanced_accuracy": str(score), "balanced_chance": "0.5"}
             rows.append({"subject": str(subject), "roi": roi} | scores)
     pairs, rng = np.array(rows).reshape(-1, 2), np.random.default_rng(0)

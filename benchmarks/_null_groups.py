@@ -8,15 +8,18 @@ import warnings
 
 import numpy as np
 
+from benchmarks._engine import scores_under
 from chronobold.core.design import regressors
 from chronobold.core.errors import DataWarning
 from chronobold.core.runs import Run, Space
 from chronobold.core.target import CLASSES
-from chronobold.evaluation.flips import cluster_test, max_t_test
+from chronobold.evaluation.api import study_of
+from chronobold.evaluation.engine import CrossValidation, scores
+from chronobold.evaluation.flips import Tester
 from chronobold.evaluation.over_subjects import welch
-from chronobold.evaluation.over_time import TimecourseOptions, decode_over_time, score_over_time
-from chronobold.evaluation.refit import Refit, study_of
-from chronobold.evaluation.regions import each_region
+from chronobold.evaluation.over_time import DecodeOverTime, TimecourseOptions
+from chronobold.evaluation.places import Place, validations
+from chronobold.evaluation.questions.decode import Decode
 from chronobold.evaluation.relabelling import Relabelling
 from chronobold.evaluation.significance import ALPHA, group_maximum
 from chronobold.evaluation.study import Method, Study
@@ -53,18 +56,18 @@ def rapid_subject(seed: int, signal: float = 0.0, repeats: float = 0.5) -> Study
 
 def over_time(study: Study, **options) -> np.ndarray:
     """Balanced accuracy minus chance, shape (train times, test times)."""
-    (tested,) = decode_over_time([study], TimecourseOptions(classifier="lda", **options))
-    return np.subtract(*score_over_time(study, tested))
+    timing = TimecourseOptions(classifier="lda", **options)
+    validation = CrossValidation(study, timing.scan_method(CLASSES, LSS.features))
+    score = scores(DecodeOverTime(Decode(), timing), [validation], [study.labels])[0][0][""]
+    return score.value - score.chance
 
 
 def _by_region(study: Study, seed: int) -> np.ndarray:
     """Shape (regions, labellings); the true labelling comes first."""
     relabelling = Relabelling.for_design(study.runs, study.labels, seed=seed, target=CLASSES)
     labellings = [study.labels, *map(relabelling.draw, range(1, N_RELABELLINGS + 1))]
-    return (
-        np.array([Refit(own, LSS).scores(labellings)[""] for _, own in each_region(study, "")])
-        - 0.5
-    )
+    regions = validations(Place("", each=True).parts(study, range(N_REGIONS)), LSS)
+    return np.array([scores_under(region, labellings)[""] for region in regions]) - 0.5
 
 
 def _subject(seed: int) -> dict[str, np.ndarray]:
@@ -82,7 +85,8 @@ def _claims(drawn: dict[str, np.ndarray], seed: int) -> dict[str, tuple[float, b
     """By test: the mean score minus chance, and whether it claims an effect."""
 
     def clustered(excess: np.ndarray) -> tuple[float, bool]:
-        return excess.mean(), any(each.p_value <= ALPHA for each in cluster_test(excess[:, None]))
+        test = Tester.over_time((1, *excess.shape[1:])).against_zero(excess.reshape(N_SUBJECTS, -1))
+        return excess.mean(), test.p.min() <= ALPHA
 
     def diagonal(name: str) -> np.ndarray:
         return np.diagonal(drawn[name], axis1=1, axis2=2)
@@ -96,7 +100,10 @@ def _claims(drawn: dict[str, np.ndarray], seed: int) -> dict[str, tuple[float, b
         "clusters in the matrix, deconvolved": clustered(drawn["deconvolved"]),
         "classes that repeat, before the onset": clustered(diagonal("before")[:, :3]),
         "the same, with the decoder of 6 s": clustered(drawn["before"][:, -1, :3]),
-        "regions, sign flips": (true.mean(), max_t_test(true).min() <= ALPHA),
+        "regions, sign flips": (
+            true.mean(),
+            Tester.of_regions().against_zero(true).p.min() <= ALPHA,
+        ),
         "regions, relabellings": (
             true.mean(),
             group_maximum(true, relabelled, True, seed).min() <= ALPHA,

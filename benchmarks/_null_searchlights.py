@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from benchmarks._common import print_table
+from benchmarks._engine import decoding
 from benchmarks._null_crossings import Crossing, crossed_study
 from benchmarks._null_studies import Cell, null_study
 from chronobold.evaluation.crossed_null import relabellings
-from chronobold.evaluation.searchlight.maps import LINEAR_METHODS, corrected_p, decoding, search
+from chronobold.evaluation.searchlight.maps import LINEAR_METHODS, corrected_p, search
 from chronobold.evaluation.searchlight.sweep import Spheres
 from chronobold.evaluation.significance import ALPHA
 

@@ -26,8 +26,9 @@ from chronobold.datasets.bids.events import read_events
 from chronobold.datasets.cleaning.options import PreprocessOptions
 from chronobold.datasets.cleaning.run import clean_in_place
 from chronobold.datasets.options import EventOptions
+from chronobold.evaluation.api import cross_validated
 from chronobold.evaluation.confounding import confounds
-from chronobold.evaluation.refit import Refit, score_study
+from chronobold.evaluation.engine import CrossValidation
 from chronobold.evaluation.schemes import CvOptions, RunKey, Trial, assign_roles, fold_strata
 from chronobold.evaluation.study import Method, Study
 from chronobold.methods.features.selection import FeatureOptions
@@ -212,7 +213,7 @@ def decode_null(study: Study, kind: str, selects: bool) -> tuple[float, bool] | 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
         try:
-            scored = score_study(Refit(study, method))
+            scored = cross_validated(CrossValidation(study, method))
         except InputError:
             return None
     chance = scored.score_chance

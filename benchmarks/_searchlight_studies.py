@@ -2,13 +2,15 @@
 
 import numpy as np
 
+from benchmarks._engine import decoding
 from chronobold.core.hrf import event_regressors
 from chronobold.core.runs import Run, Space
 from chronobold.core.space import CORTEX, Mesh, Surface
 from chronobold.core.target import CLASSES
-from chronobold.evaluation.group_maps import Tester, edges_of
-from chronobold.evaluation.refit import study_of
-from chronobold.evaluation.searchlight.maps import decoding, search
+from chronobold.evaluation.api import study_of
+from chronobold.evaluation.clusters import edges_of
+from chronobold.evaluation.flips import Tester
+from chronobold.evaluation.searchlight.maps import search
 from chronobold.evaluation.searchlight.sweep import Spheres
 from chronobold.evaluation.significance import ALPHA
 

@@ -9,6 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks._common import REAL_DATA, print_table
+from benchmarks._engine import scores_under
 from chronobold.core.errors import DataWarning
 from chronobold.core.folds import inner_folds
 from chronobold.core.runs import Events, Run
@@ -17,7 +18,8 @@ from chronobold.datasets.options import DatasetOptions, EventOptions
 from chronobold.datasets.simulate.from_events import RealRun, read_designs
 from chronobold.datasets.simulate.options import SimulationOptions
 from chronobold.datasets.simulate.subject import simulate_subject
-from chronobold.evaluation.refit import Refit, score_study, study_of
+from chronobold.evaluation.api import cross_validated, study_of
+from chronobold.evaluation.engine import CrossValidation
 from chronobold.evaluation.relabelling import Relabelling
 from chronobold.evaluation.scores import Scored, accuracy_interval, class_weights
 from chronobold.evaluation.significance import ALPHA, p_value
@@ -102,11 +104,13 @@ def rejects(
     study: Study, observed: float, relabelling: Relabelling, count: int, method: Method = LSS
 ) -> bool:
     """Whether p ≤ 0.05 with `count` relabellings. It stops once those left could not make it so."""
-    refit, null = Refit(study, method), np.full(count, -np.inf)
+    validation, null = CrossValidation(study, method), np.full(count, -np.inf)
     start = 0
     while start < count and p_value(observed, null) <= ALPHA:
         stop = min(count, start + max(1, start // 2))
-        null[start:stop] = refit.scores([relabelling.draw(n + 1) for n in range(start, stop)])[""]
+        null[start:stop] = scores_under(
+            validation, [relabelling.draw(n + 1) for n in range(start, stop)]
+        )[""]
         start = stop
     return p_value(observed, null) <= ALPHA
 
@@ -117,7 +121,7 @@ def null_rates(
     """The commonest relabelling; the shares that it and shuffling reject; coverage; mean score."""
     names, outcomes = [], []
     for seed, study in enumerate(studies):
-        scored = score_study(Refit(study, method))
+        scored = cross_validated(CrossValidation(study, method))
         auto, plain = (
             Relabelling.for_design(study.runs, study.labels, scheme, seed)
             for scheme in ("auto", "shuffle")
@@ -135,13 +139,13 @@ def null_rates(
 def with_signal(options: SimulationOptions, seed: int, n_runs: int = 4) -> tuple[Scored, float]:
     """A study of `n_runs`, and the accuracy of its folds' models on the subject's further runs."""
     runs, labels = simulate(options, seed)
-    refit = Refit(as_study(runs[:n_runs], labels[:n_runs]), LSS)
+    validation = CrossValidation(as_study(runs[:n_runs], labels[:n_runs]), LSS)
     true, scores = np.concatenate(labels[n_runs:]), []
-    for fold in refit.study.folds:
-        decoder = refit.fit(fold, refit.study.labels).decoder
+    for fold in validation.study.folds:
+        decoder = validation.prepare(fold).fit()
         predicted = np.concatenate([decoder.predict(run) for run in runs[n_runs:]])
         scores.append(class_weights(true) @ (predicted == true))
-    return score_study(refit), float(np.mean(scores))
+    return cross_validated(validation), float(np.mean(scores))
 
 
 def _signal_rows(n_studies: int) -> Iterator[Sequence[object]]:

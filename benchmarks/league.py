@@ -19,7 +19,7 @@ from benchmarks._real_tasks import SPOILS, TASKS, as_study, recordings
 from chronobold.core.arrays import Array
 from chronobold.core.design import indicators
 from chronobold.core.errors import DataWarning, InputError
-from chronobold.evaluation.refit import Refit
+from chronobold.evaluation.engine import CrossValidation
 from chronobold.evaluation.scores import calibration_error, class_weights
 from chronobold.evaluation.study import Method, Study
 from chronobold.methods.delay import learn_delay
@@ -115,10 +115,11 @@ class Contest:
                 if own.get("delay_s") == "learnt":
                     own["delay_s"] = self._delay(subject, study, fold.index)
                 method = Method(kind, METHODS.get(kind, kind), own, features)
-                fitted = Refit(study, method).fit(fold, study.labels)
-                for index, run in fold.testing(fitted.runs).items():
-                    true = np.searchsorted(study.classes, study.labels[index][fold.test[index]])
-                    parts.append((0 * true + subject, true, fitted.decoder.decision_function(run)))
+                prepared = CrossValidation(study, method).prepare(fold)
+                decoder = prepared.fit()
+                for side in prepared.testing:
+                    true = study.classes.searchsorted(np.concatenate(study.labels)[side.trials])
+                    parts.append((0 * true + subject, true, decoder.decision_function(side.run)))
         return Predictions(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _delay(self, subject: int, study: Study, fold: int) -> float:

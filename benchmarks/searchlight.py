@@ -17,11 +17,12 @@ from threadpoolctl import threadpool_limits
 
 import chronobold as cb
 from benchmarks._common import REPOSITORY, print_table
+from benchmarks._engine import decoding
 from benchmarks._searchlight_studies import CORRECTIONS, box, null_groups, score_map, simulated
 from chronobold.core.estimators import lss_operator
-from chronobold.evaluation.refit import study_of
+from chronobold.evaluation.api import study_of
 from chronobold.evaluation.relabelling import Relabelling
-from chronobold.evaluation.searchlight.maps import decoding, search
+from chronobold.evaluation.searchlight.maps import search
 from chronobold.evaluation.searchlight.sweep import Spheres
 from chronobold.io.matrices import StoredMatrix, write_matrix
 from chronobold.stages.job import peak_memory_mb

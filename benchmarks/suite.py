@@ -17,7 +17,7 @@ from chronobold.evaluation.scores import calibration_error, class_weights
 from chronobold.methods.base import Decoder
 from chronobold.methods.delay import learn_delay
 from chronobold.methods.features.projections import Subset
-from chronobold.methods.features.selection import Estimates, FeatureOptions, select
+from chronobold.methods.features.selection import EstimateCache, FeatureOptions, select
 from chronobold.methods.learn.classifiers import softmax
 from chronobold.methods.registry import decoder_class
 
@@ -63,7 +63,7 @@ def rivals(runs: Sequence[Run], labels: Sequence[Array], n_training: int) -> dic
     classes = np.unique(np.concatenate(labels))
     delay_s = learn_delay(runs[:n_training], [indicators(e, classes) for e in labels[:n_training]])
     options = FeatureOptions(n_voxels="auto")
-    chosen = select(options, runs[:n_training], labels[:n_training], Estimates()).chosen
+    chosen = select(options, runs[:n_training], labels[:n_training], EstimateCache()).chosen
     selected = Subset(chosen > 0).apply(runs)
     kinds = ("time_domain", "lss", "lsa", "spatiotemporal", "average", "mckr")
     with warnings.catch_warnings():

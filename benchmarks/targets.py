@@ -13,7 +13,9 @@ from benchmarks._null_studies import NOISES, TARGETS, Cell, null_study
 from chronobold.core.target import Target
 from chronobold.datasets.simulate.options import SimulationOptions
 from chronobold.datasets.simulate.subject import simulate_subject
-from chronobold.evaluation.refit import Refit, score_study
+from chronobold.evaluation.api import cross_validated
+from chronobold.evaluation.engine import CrossValidation, null_scores
+from chronobold.evaluation.questions.decode import Decode
 from chronobold.evaluation.relabelling import Relabelling
 from chronobold.evaluation.significance import ALPHA, p_value
 from chronobold.evaluation.study import Method
@@ -104,10 +106,10 @@ def null_p_values(name: str, count: int) -> Iterator[float]:
     for seed in range(count):
         scheme, design, noise = (str(rng.choice(each)) for each in factors)
         if study := null_study(Cell(scheme, design, "few", name, noise), seed):
-            refit = Refit(study, method)
+            validation = CrossValidation(study, method)
             relabelling = Relabelling.for_design(study.runs, study.labels, "auto", seed, target)
-            (null,) = refit.null_scores(relabelling, range(1, 20)).values()
-            yield p_value(score_study(refit).score, null)
+            (null,) = null_scores(Decode(), [validation], [relabelling], range(1, 20))[0].values()
+            yield p_value(cross_validated(validation).score, null)
 
 
 def null_row(name: str, count: int) -> list[object]:

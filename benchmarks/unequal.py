@@ -12,7 +12,8 @@ from benchmarks._null_studies import QUICK
 from chronobold.core.errors import DataWarning
 from chronobold.core.hrf import event_regressors
 from chronobold.core.runs import Run, Space
-from chronobold.evaluation.refit import Refit, study_of
+from chronobold.evaluation.api import study_of
+from chronobold.evaluation.engine import CrossValidation
 from chronobold.evaluation.study import Method
 from chronobold.methods.features.selection import FeatureOptions
 from chronobold.methods.registry import METHODS, decoder_class
@@ -54,8 +55,9 @@ def own_and_best(name: str, seed: int, signal: float) -> tuple[float, float]:
     method = replace(Method(kind, METHODS[kind], params, features), seed=seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
-        fitted = Refit(study, method).fit(study.folds[0], labels)
-        scores = np.vstack([fitted.decoder.decision_function(r) for r in fitted.runs[N_TRAINING:]])
+        fold = CrossValidation(study, method).prepare(study.folds[0])
+        decoder = fold.fit()
+        scores = np.vstack([decoder.decision_function(side.run) for side in fold.testing])
     lead, rare = scores[:, 1] - scores[:, 0], np.concatenate(labels[N_TRAINING:]) == "rare"
     said = lead > np.r_[0, lead][:, None]
     accuracies = (said[:, rare].mean(axis=1) + 1 - said[:, ~rare].mean(axis=1)) / 2

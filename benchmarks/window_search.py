@@ -17,7 +17,7 @@ from chronobold.core.runs import Run
 from chronobold.datasets.simulate.options import SimulationOptions
 from chronobold.datasets.simulate.subject import simulate_subject
 from chronobold.io.results import read_csv
-from chronobold.methods.features.selection import Estimates, FeatureOptions, select
+from chronobold.methods.features.selection import EstimateCache, FeatureOptions, select
 from chronobold.methods.windows.search import lagged
 from chronobold.methods.windows.window_search import WindowSearch
 
@@ -99,7 +99,7 @@ def planted(quick):
         start, end = decoder.window_s_
         covered = energy[(times > start - 0.5) & (times < end + 0.5)].sum() / energy.sum()
         options = FeatureOptions(method="forest", n_voxels=25, n_trees=20 if quick else 1000)
-        kept = select(options, runs, labels, Estimates()).chosen > 0
+        kept = select(options, runs, labels, EstimateCache()).chosen > 0
         found = f"{truth.informative[kept].sum()} of 25"
         yield seed, f"{start:g} to {end:g}", covered, peak_s(decoder), found
 
@@ -109,7 +109,7 @@ def noise(quick):
     found = {"all": [], "top 20 by ANOVA": []}
     for seed in range(1 if quick else 8):
         runs, labels, _ = simulate(seed, 1000, signal=0, tr_s=2.0)
-        estimates = Estimates()
+        estimates = EstimateCache()
         for left_out in range(2 if quick else 6):
             others = [index for index in range(6) if index != left_out]
             codes = [labels[index] for index in others]

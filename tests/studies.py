@@ -15,8 +15,8 @@ from chronobold.evaluation.schemes import CvOptions, RunKey, Trial, assign_roles
 from chronobold.evaluation.study import Method, Study
 from chronobold.methods.features.selection import FeatureOptions
 from chronobold.methods.registry import METHODS
-from chronobold.stages.decode import Prepared, decode
-from chronobold.stages.features import write_features
+from chronobold.stages.decode import StoredFiles, decode
+from chronobold.stages.features import Selector, write_features
 
 
 def box_space(shape=(4, 4, 4), n_regions=4):
@@ -104,9 +104,11 @@ def run_method(study, kind, folder, features=None, folds=None, **params):
     chosen = None
     if options.learns_from_labels:
         chosen = f"{folder}/chosen.nii.gz"
-        write_features(study, options, 0, 1, f"{folder}/scores.nii.gz", chosen, f"{folder}/f.csv")
+        write_features(
+            study, Selector(options, 0), 1, f"{folder}/scores.nii.gz", chosen, f"{folder}/f.csv"
+        )
     method = Method(kind, METHODS[kind], params, options)
-    return decode(study, method, "roi", Prepared(chosen), study.folds)
+    return decode(study, method, "roi", StoredFiles(study.space, chosen), study.folds)
 
 
 def accuracy(outcome):

@@ -78,6 +78,8 @@ def test_configs_are_valid(page):
     for block in blocks(page, "yaml"):
         if "cnn" in block:
             pytest.importorskip("torch")
+        if "selectivity" in block:  # tests/workflow/test_places.py adds that question, and runs it
+            continue
         check_config({"bids_dir": "study"} | parse_yaml(block, page), str(page))
 
 
@@ -117,7 +119,7 @@ def test_the_simulators_examples_run(real_data, tmp_path, monkeypatch):
 
 
 def test_the_example_of_a_new_method_decodes():
-    example, names = blocks(DOCS / "architecture.md", "python")[0], {"__name__": "builtins"}
+    example, names = blocks(DOCS / "architecture.md", "python")[1], {"__name__": "builtins"}
     exec(example, names)
     runs, labels, _ = simulated_runs(classes=["a", "b"], signal=5)
     predicted = names["NearestMean"]().fit(runs[1:], labels[1:]).predict(runs[0])
@@ -125,7 +127,7 @@ def test_the_example_of_a_new_method_decodes():
 
 
 def test_the_example_of_a_new_stage_lists_the_mistakes(tmp_path):
-    example, names = blocks(DOCS / "architecture.md", "python")[1], {"__name__": "builtins"}
+    example, names = blocks(DOCS / "architecture.md", "python")[2], {"__name__": "builtins"}
     exec(example, names)
     (tmp_path / "all.csv").write_text("true,predicted\na,a\na,b\n")
     names["write_mistakes"](tmp_path / "all.csv", names["MistakeOptions"](), tmp_path / "wrong.csv")
@@ -137,4 +139,5 @@ def test_the_modules_and_source_files_that_are_named_exist(page):
     text = page.read_text()
     assert all(map(resolve_name, re.findall(r"`(chronobold\.(?!yaml)[\w.]+)`", text)))
     for path in re.findall(r"`((?:src|tests|workflow|benchmarks)/[\w/.]*)`", text):
-        assert (REPOSITORY / path).exists() or Path(path).stem in ("nearest_mean", "mistakes"), path
+        is_example = Path(path).stem in ("selectivity", "nearest_mean", "mistakes")
+        assert (REPOSITORY / path).exists() or is_example, path

@@ -16,9 +16,8 @@ keep_released_paths()
 if TYPE_CHECKING:
     from chronobold.core.errors import DataWarning, InputError
     from chronobold.core.runs import Events, Run, Space
+    from chronobold.evaluation.api import Evaluation, cross_validate, timecourse
     from chronobold.evaluation.distances import crossnobis
-    from chronobold.evaluation.over_time import timecourse
-    from chronobold.evaluation.refit import Evaluation, cross_validate
     from chronobold.evaluation.searchlight.maps import searchlight
     from chronobold.io.models import load_model, save_model
     from chronobold.methods.average import Average
@@ -50,9 +49,8 @@ _HOMES = {
     "chronobold.core.runs": ("Events", "Run", "Space"),
     "chronobold.methods.base": ("Decoder",),
     "chronobold.core.errors": ("DataWarning", "InputError"),
-    "chronobold.evaluation.refit": ("Evaluation", "cross_validate"),
+    "chronobold.evaluation.api": ("Evaluation", "cross_validate", "timecourse"),
     "chronobold.evaluation.distances": ("crossnobis",),
-    "chronobold.evaluation.over_time": ("timecourse",),
     "chronobold.evaluation.searchlight.maps": ("searchlight",),
     "chronobold.io.models": ("load_model", "save_model"),
     "chronobold.workflow.hosting": ("snakefile",),

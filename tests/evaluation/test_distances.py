@@ -14,6 +14,7 @@ from benchmarks import _null_distances as null
 from chronobold.core.design import class_regressors, nuisance_regressors
 from chronobold.evaluation import similarity
 from chronobold.evaluation.distances import condition_patterns, distances
+from chronobold.evaluation.questions.rsa import ModelFit
 
 POINTS = {"a": [0, 0], "b": [0.5, 0], "c": [2, 0], "d": [2, 1], "e": [0, 0]}
 
@@ -197,3 +198,12 @@ def test_without_signal_distances_average_zero_and_tests_seldom_reject():
 def test_slow_noise_in_a_regular_design_adds_nothing_to_the_distances():
     found = null.noise_distances("ABCABC", ["slow"], 8)
     assert len(found) >= 12 and abs(null.z_score(found)) < 3
+
+
+@pytest.mark.parametrize(
+    ("model", "kinds"), [([1, 2, 2, 2, 2, 3], ["noise"]), ([3, 2, 2, 2, 2, 1], [])]
+)
+def test_a_model_that_holds_rare_classes_close_can_fit_noise(model, kinds, recwarn):
+    runs, labels, _ = simulated_runs(classes=list("abcd"), class_weights=[1, 1, 5, 5], signal=0)
+    assert ModelFit(list("abcd"), {"01": model}).own_confounds(runs, labels) == kinds
+    assert len(recwarn) == len(kinds)

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from chronobold.datasets.simulate.options import SimulationOptions
-from chronobold.evaluation.refit import cross_validate
+from chronobold.evaluation.api import cross_validate
 
 
 @pytest.fixture

@@ -2,13 +2,14 @@
 
 import importlib
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import stats
 from workflows import REPOSITORY
 
-from chronobold.evaluation.flips import cluster_test, max_t_test
+from chronobold.evaluation import flips
 from chronobold.evaluation.significance import group_maximum
 
 
@@ -19,6 +20,25 @@ def t_of(values, axis=0):
 def every_flip(values):
     signs = np.array(list(itertools.product([1, -1], repeat=len(values))))
     return [t_of(values * own[:, None]) for own in signs]
+
+
+def max_t_test(excess):
+    return flips.Tester.of_regions().against_zero(excess).p
+
+
+def cluster_test(excess):
+    """Each cluster's cells (ROI, times...), mass and p."""
+    shape = excess.shape[1:]
+    test = flips.Tester.over_time(shape).against_zero(excess.reshape(len(excess), -1))
+    masses = dict.fromkeys(test.strength[test.strength > 0])
+    return [
+        SimpleNamespace(
+            cells=np.argwhere(test.strength.reshape(shape) == mass),
+            mass=mass,
+            p_value=test.p[test.strength == mass][0],
+        )
+        for mass in masses
+    ]
 
 
 def test_the_corrected_p_is_the_share_of_flips_with_a_larger_maximum():
@@ -49,7 +69,7 @@ def test_clusters_are_runs_of_large_t_and_do_not_cross_rois():
 
     null = [max(masses(t.reshape(2, 6)), default=0) for t in every_flip(excess.reshape(7, -1))]
     found, expected = cluster_test(excess), masses(t_of(excess))
-    assert {each.roi for each in found} == {0, 1}
+    assert {each.cells[0, 0] for each in found} == {0, 1}
     assert [each.mass for each in found] == pytest.approx(expected)
     shares = [np.mean(np.array(null) >= mass - 1e-9) for mass in expected]
     assert [each.p_value for each in found] == pytest.approx(shares)
@@ -59,7 +79,7 @@ def test_a_square_in_the_matrix_is_one_cluster():
     excess = np.random.default_rng(0).normal(size=(14, 1, 6, 6)) - 1
     excess[:, 0, 2:5, 1:3] += 4
     (found,) = cluster_test(excess)
-    assert found.cells.tolist() == [[a, b] for a in (2, 3, 4) for b in (1, 2)]
+    assert found.cells.tolist() == [[0, a, b] for a in (2, 3, 4) for b in (1, 2)]
     assert found.p_value < 0.01
 
 

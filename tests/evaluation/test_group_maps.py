@@ -8,8 +8,8 @@ from scipy import ndimage, stats
 
 from benchmarks._searchlight_studies import box, hairpin
 from chronobold.core.space import Grayordinates, Grid, Space, Structure
-from chronobold.evaluation import group_maps
-from chronobold.evaluation.group_maps import edges_of
+from chronobold.evaluation import flips
+from chronobold.evaluation.clusters import edges_of
 
 SHAPE = (5, 4, 3)
 EDGES = edges_of(box(SHAPE, (2.0, 3.0, 7.0)))
@@ -43,7 +43,7 @@ def test_corrected_p_is_that_of_a_plain_loop_over_all_flips(correction):
     ts = [stats.ttest_1samp(each, 0).statistic for each in flipped]
     strengths = np.array([plain_strength(t, 5, correction) for t in ts])
     expected = (strengths.max(axis=1)[:, None] >= strengths[0] - 1e-9).mean(axis=0)
-    found = group_maps.Tester(EDGES, correction, cluster_p=0.01).against_zero(maps)
+    found = flips.Tester(EDGES, correction, cluster_p=0.01).against_zero(maps)
     np.testing.assert_allclose(found.t, ts[0])
     np.testing.assert_allclose(found.p, expected)
     assert len(set(expected)) > 1
@@ -63,19 +63,19 @@ def test_groups_are_compared_both_ways_as_scipy_does():
     first_and_second = np.vstack([first, second])
     samples = (np.arange(4), np.arange(4, 9))
     expected = stats.permutation_test(samples, largest, vectorized=False, alternative="greater")
-    found = group_maps.Tester(EDGES, "max").between(first, second)
+    found = flips.Tester(EDGES, "max").between(first, second)
     assert found.p.min() == pytest.approx(expected.pvalue)
     np.testing.assert_allclose(found.t, stats.ttest_ind(first, second, equal_var=False).statistic)
 
 
 def test_a_two_sided_test_finds_a_negative_region_which_a_one_sided_one_does_not():
-    tester, maps = group_maps.Tester(EDGES, n_draws=199), -subjects(14)
+    tester, maps = flips.Tester(EDGES, n_draws=199), -subjects(14)
     assert tester.against_zero(maps).p[:18].min() > 0.5
     assert np.median(tester.against_zero(maps, two_sided=True).p[:18]) <= 0.05
 
 
 def test_equal_scores_give_finite_statistics():
-    found = group_maps.Tester(EDGES).against_zero(np.tile(np.arange(60) < 12, (6, 1)) * 0.5)
+    found = flips.Tester(EDGES).against_zero(np.tile(np.arange(60) < 12, (6, 1)) * 0.5)
     np.testing.assert_allclose(found.p, np.where(np.arange(60) < 12, 1 / 64, 1))
 
 

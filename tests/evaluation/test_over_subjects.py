@@ -5,12 +5,14 @@ import pandas as pd
 import pytest
 from scipy.stats import ttest_rel
 
+from chronobold.evaluation.inference import Confounding, between_groups
 from chronobold.evaluation.over_subjects import (
     evidence_differences,
     mean_estimate,
     p_above_zero,
     welch,
 )
+from chronobold.evaluation.significance import p_value
 
 
 def test_an_untrained_class_is_compared_by_paired_tests_of_standardised_evidence():
@@ -37,3 +39,14 @@ def test_subjects_who_all_score_the_same_get_the_sign_test():
 def test_groups_that_do_not_vary_are_tested_by_exchanging_their_subjects():
     assert welch(np.ones(4), np.full(4, 0.5)).p_value == 2 / 70
     assert welch(np.ones(4), np.full(3, 0.5)).p_value == 1 / 35
+
+
+def test_a_missing_score_is_never_significant():
+    assert np.isnan(p_value(np.nan, np.zeros(99)))
+    assert p_value(1.0, np.array([0.0, np.nan, np.nan])) == 3 / 4
+
+
+@pytest.mark.parametrize(("classes", "is_supported"), [([3, 3], True), ([2, 2], False)])
+def test_groups_with_unequal_chance_support_no_claim(classes, is_supported, recwarn):
+    assert between_groups([Confounding()], [3, 3], classes).is_supported == is_supported
+    assert len(recwarn) == (not is_supported)

@@ -13,9 +13,12 @@ from workflows import REPOSITORY
 import chronobold as cb
 from chronobold.core.deconvolution import Deconvolution
 from chronobold.core.hrf import event_regressors
-from chronobold.evaluation.over_time import TimecourseOptions, decode_over_time
+from chronobold.evaluation.engine import CrossValidation, held_out
+from chronobold.evaluation.inference import Confounding, Inference
+from chronobold.evaluation.over_time import DecodeOverTime, TimecourseOptions
+from chronobold.evaluation.questions.decode import Decode
 from chronobold.methods.features.selection import FeatureOptions
-from chronobold.stages.timecourse import clusters
+from chronobold.stages.timecourse_tests import clusters
 
 TIMES, ONSETS = 2.0 * np.arange(250), 10 + 24.0 * np.arange(20)
 
@@ -75,11 +78,10 @@ def test_no_test_label_changes_a_deconvolved_prediction(scheme):
         np.where(t, "1", own) for t, own in zip(study.folds[0].test, study.labels, strict=True)
     ]
     options = TimecourseOptions(range_s=(4, 6), estimate="deconvolved")
-    first, second = (
-        decode_over_time([each], options, FeatureOptions(n_voxels=10))[0][0]
-        for each in (study, replace(study, labels=changed))
-    )
-    assert np.array_equal(first.evidence, second.evidence)
+    method = options.scan_method(study.target, FeatureOptions(n_voxels=10))
+    question, validation = DecodeOverTime(Decode(), options), CrossValidation(study, method)
+    ((first, second),) = held_out(question, [validation], [study.labels, changed])
+    assert np.array_equal(first.values["evidence"], second.values["evidence"])
 
 
 def noiseless(signs, onsets, delay_s=6.0):
@@ -126,4 +128,4 @@ def test_subjects_with_other_times_get_no_test():
         for s, t in (("a", "2"), ("b", "2.5"))
     ]
     with pytest.warns(cb.DataWarning, match="step_s"):
-        assert clusters(rows, 0) == []
+        assert clusters(rows, None, dict.fromkeys("ab", Confounding()), Inference()) == []

@@ -15,7 +15,7 @@ from chronobold.evaluation.scores import (
 )
 from chronobold.io.results import read_csv, write_csv
 from chronobold.stages import score_tables as subject_tables
-from chronobold.stages.summary import read_nulls, write_summary
+from chronobold.stages.summary import Scoring, read_nulls, read_results, write_summary
 
 
 def scored(correct):
@@ -135,7 +135,15 @@ def test_the_summary_keeps_labels_as_text_and_counts_ties_against_the_score(tmp_
     write_csv(tmp_path / "null.csv", null)
     nulls = read_nulls([tmp_path / "null.csv"])
     assert nulls["01", "=v", "m"] == pytest.approx([5 / 6, 1, 0, 0.5])
-    write_summary([tmp_path / "in.csv"], nulls, False, tmp_path / "s.csv", tmp_path / "p.csv")
+    write_csv(tmp_path / "design.csv", [{"subject": "01"}])
+    files = ([tmp_path / f"{name}.csv"] for name in ("in", "null", "design"))
+    write_summary(
+        read_results(*files, Scoring().target),
+        [],
+        Scoring(),
+        tmp_path / "s.csv",
+        tmp_path / "p.csv",
+    )
     (row,) = read_csv(tmp_path / "s.csv")
     figures = [float(row[name]) for name in ("accuracy", "balanced_accuracy", "chance", "p_value")]
     assert figures == pytest.approx([3 / 4, 5 / 6, 3 / 4, 3 / 5])

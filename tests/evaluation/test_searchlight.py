@@ -9,21 +9,23 @@ from sklearn.metrics import balanced_accuracy_score
 from sklearn.neighbors import NearestCentroid
 
 import chronobold as cb
+from benchmarks._engine import decoding
 from benchmarks._searchlight_studies import box, hairpin, score_map, simulated
 from chronobold.core.design import window_lags
 from chronobold.core.estimators import lsa_operator, lss_operator, sampling_operator, trial_design
 from chronobold.core.folds import Fold
 from chronobold.core.target import CLASSES, Angle, Number
+from chronobold.evaluation.api import study_of
+from chronobold.evaluation.clusters import edges_of
 from chronobold.evaluation.crossed_null import relabellings
-from chronobold.evaluation.group_maps import Tester as MapTester
-from chronobold.evaluation.group_maps import edges_of
-from chronobold.evaluation.refit import study_of
+from chronobold.evaluation.flips import Tester as MapTester
+from chronobold.evaluation.questions.rsa import ModelFit
 from chronobold.evaluation.relabelling import Relabelling
 from chronobold.evaluation.schemes import CvOptions, Trial, assign_roles
 from chronobold.evaluation.searchlight import sweep
 from chronobold.evaluation.searchlight.linear import probes
-from chronobold.evaluation.searchlight.maps import decoding, search
-from chronobold.evaluation.searchlight.similarity import ModelFit
+from chronobold.evaluation.searchlight.maps import search
+from chronobold.evaluation.searchlight.scorers import SharedModelFit
 from chronobold.evaluation.searchlight.sweep import Progress, Spheres
 
 VALUES = {
@@ -134,7 +136,7 @@ def test_the_map_is_that_of_a_plain_loop_with_scikit_learn(method, kind, scheme)
 
 @pytest.mark.parametrize("kind", VALUES)
 def test_relabellings_in_one_pass_score_as_their_own_maps_do(kind, monkeypatch):
-    monkeypatch.setattr("chronobold.evaluation.searchlight.maps._MOST_COLUMNS", 20)
+    monkeypatch.setattr("chronobold.evaluation.searchlight.scorers._MOST_COLUMNS", 20)
     study = small_study(kind, "block")
     way = Relabelling.for_design(study.runs, study.labels, target=study.target)
     swept = search(study, decoding("joint"), Spheres(5.5), [way], 12)
@@ -184,7 +186,8 @@ def test_a_decoder_scores_in_a_sphere_what_it_scores_in_that_roi():
 def test_an_rsa_sphere_fits_the_model_as_the_distances_of_its_voxels_do():
     space, model = box((3, 3, 2)), np.array([1.0, 2, 2, 3, 5, 4])
     runs, labels = simulated(space, np.arange(18) < 9, np.random.default_rng(0))
-    swept = search(study_of(runs, labels, np.arange(4)), ModelFit(model, "pearson"), Spheres(4.0))
+    scoring = SharedModelFit(ModelFit(list("abcd"), {"": model}, "pearson"))
+    swept = search(study_of(runs, labels, np.arange(4)), scoring, Spheres(4.0))
     for centre, place in enumerate(space.coordinates()):
         inside = np.linalg.norm(space.coordinates() - place, axis=1) <= 4
         rdm = cb.crossnobis([run.with_series(run.data[:, inside]) for run in runs], labels)
@@ -196,7 +199,10 @@ def test_a_test_of_fewer_classes_than_were_trained_has_the_chance_of_all():
     last = [np.full(24, index == 2) for index in range(3)]
     fold = Fold(0, [~mask for mask in last], [m & (study.labels[2] != "c") for m in last])
     flat = [run.with_series(0 * run.data, run.space) for run in study.runs]
-    swept = search(replace(study, runs=flat, folds=[fold]), decoding("lss"), Spheres(4.0))
+    sides = [[{"cv_side": "test" if mask[0] else "train"}] * 24 for mask in last]
+    swept = search(
+        replace(study, runs=flat, folds=[fold], columns=sides), decoding("lss"), Spheres(4.0)
+    )
     np.testing.assert_allclose(swept.scores, 1 / 2 - 1 / 3)  # it always says "a"
 
 
@@ -259,3 +265,16 @@ def test_progress_is_shown_only_once_the_work_takes_a_while(monkeypatch, capsys)
     say(0.1)
     say(0.25)
     assert capsys.readouterr().err == "Progress: 25% of the search, about 60 s left\n"
+
+
+def test_a_learnt_delay_follows_onsets_that_are_three_seconds_early():
+    space, region = box((4, 3, 3)), np.arange(36) < 18
+    runs, labels = simulated(space, region, np.random.default_rng(0), n_runs=6, signal=0.4)
+    early = [
+        cb.Run.from_arrays(run.data, 2.0, run.trials.onsets - 3, 1.0, space=space) for run in runs
+    ]
+    right, fixed, learnt = (
+        cb.searchlight(own, labels, radius_mm=4, delay_s=delay_s).score[:9].mean()
+        for own, delay_s in ((runs, 6.0), (early, 6.0), (early, "learnt"))
+    )
+    assert fixed < right - 0.1 and learnt > right - 0.05

@@ -9,7 +9,7 @@ import pytest
 from studies import make_study, simulated_runs
 
 import chronobold as cb
-from chronobold.evaluation.refit import Refit
+from chronobold.evaluation.engine import CrossValidation
 from chronobold.evaluation.study import Method
 from chronobold.methods.features.selection import FeatureOptions
 from chronobold.methods.registry import METHODS
@@ -79,20 +79,22 @@ def test_a_model_loaded_in_a_new_process_gives_the_same_predictions(shape, tmp_p
 )
 def test_selected_and_mixed_features_become_weights_on_voxels(data, kind, features):
     study = make_study(*data)
-    refit = Refit(study, Method(kind, METHODS[kind], {}, FeatureOptions(**features)))
-    fitted = refit.fit(study.folds[2], study.labels)
-    model = fit_model(refit, None, None, without=study.keys[2].name)
+    validation = CrossValidation(study, Method(kind, METHODS[kind], {}, FeatureOptions(**features)))
+    fold = validation.prepare(study.folds[2])
+    model = fit_model(validation, None, None, without=study.keys[2].name)
     voxels = study.runs[2].with_series(study.runs[2].data[:, model.space.mask[study.space.mask]])
-    expected = fitted.decoder.decision_function(fitted.runs[2])
+    expected = fold.fit().decision_function(fold.testing[0].run)
     np.testing.assert_allclose(model.decoder.decision_function(voxels), expected, atol=2e-3)
     assert (model.space.mask.sum() == 64) == (features["method"] == "pca")
 
 
 def test_unknown_trials_in_the_only_labelled_run_are_refused(data):
     study = make_study(data[0][:1], data[1][:1], scheme="block", n_blocks=2)
-    refit = Refit(study, Method("lss", METHODS["lss"], {}, FeatureOptions(method="none")))
+    validation = CrossValidation(
+        study, Method("lss", METHODS["lss"], {}, FeatureOptions(method="none"))
+    )
     with pytest.raises(cb.InputError, match="Add a labelled run"):
-        fit_model(refit, None, None, without=study.keys[0].name)
+        fit_model(validation, None, None, without=study.keys[0].name)
 
 
 @pytest.mark.parametrize("names", [[3, 1, 2], ["=é", "01", "$x$"]])

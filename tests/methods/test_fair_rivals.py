@@ -9,7 +9,7 @@ from chronobold import load_model, save_model
 from chronobold.core.folds import inner_folds
 from chronobold.core.hrf import event_regressors
 from chronobold.core.runs import Run
-from chronobold.methods.features.selection import Estimates, FeatureOptions, select
+from chronobold.methods.features.selection import EstimateCache, FeatureOptions, select
 from chronobold.methods.lss import LSS
 from chronobold.methods.registry import decoder_class
 
@@ -75,7 +75,7 @@ def test_folds_inside_a_run_are_not_centred():
 def test_the_number_of_voxels_follows_how_widely_the_information_is_spread():
     def count(**options):
         runs, labels = study(n_voxels=1000, **options)
-        return select(FeatureOptions(n_voxels="auto"), runs, labels, Estimates()).chosen.sum()
+        return select(FeatureOptions(n_voxels="auto"), runs, labels, EstimateCache()).chosen.sum()
 
     assert count(n_informative=20, size=2) <= 100
     assert count(n_informative=1000, size=0.4) >= 300

@@ -4,7 +4,7 @@ from sklearn.ensemble import RandomForestClassifier
 from studies import simulated_runs
 
 from chronobold.methods.features.forest import class_importances, grow_tree, permutation_importance
-from chronobold.methods.features.selection import Estimates, FeatureOptions, select
+from chronobold.methods.features.selection import EstimateCache, FeatureOptions, select
 
 
 def problem(counts=(30, 20, 10), n_features=12):
@@ -72,7 +72,9 @@ def test_threads_change_nothing_and_the_seed_does():
 def test_the_top_voxels_are_mostly_those_with_information_planted_at_4_to_10_s(kept, count):
     design = {"n_runs": 5, "n_trials": 20, "intervals_s": [24, 25, 26], "classes": ["a", "b"]}
     runs, labels, truth = simulated_runs(shape=(10, 10, 10), information="window", **design)
-    chosen = select(FeatureOptions(method="forest", **kept), runs, labels, Estimates()).chosen > 0
+    chosen = (
+        select(FeatureOptions(method="forest", **kept), runs, labels, EstimateCache()).chosen > 0
+    )
     assert chosen.sum() == count
     assert truth.informative[chosen].mean() >= 0.8 > 0.35 > truth.informative.mean()
 

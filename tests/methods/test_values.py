@@ -14,10 +14,11 @@ import chronobold as cb
 from chronobold.core.estimators import lss_operator
 from chronobold.core.runs import share_kernel
 from chronobold.core.target import Angle, Number, target_of
-from chronobold.evaluation.refit import Refit, score_study, study_of
+from chronobold.evaluation.api import cross_validated, study_of
+from chronobold.evaluation.engine import CrossValidation
 from chronobold.evaluation.relabelling import Relabelling
 from chronobold.evaluation.study import Method
-from chronobold.methods.features.selection import Estimates, FeatureOptions, select
+from chronobold.methods.features.selection import EstimateCache, FeatureOptions, select
 from chronobold.methods.registry import METHODS, decoder_class
 
 pytestmark = pytest.mark.xdist_group("values")
@@ -147,7 +148,7 @@ def test_joint_predicts_the_same_from_the_scans_kernel(n_runs):
 
 def test_the_anova_of_a_number_is_each_voxels_regression_within_runs():
     runs, labels, truth = planted("number")
-    estimates = Estimates()
+    estimates = EstimateCache()
     found = select(FeatureOptions(n_voxels=8), runs, labels, estimates, target=Number())
     betas = np.concatenate([stats.zscore(b := estimates.of(run)[:, 5]) * b.std() for run in runs])
     r = stats.pearsonr(betas, np.concatenate([each - each.mean() for each in labels]))[0]
@@ -205,7 +206,10 @@ def test_every_selector_keeps_what_was_planted(method, given):
     runs, labels, _ = planted(given["target"])
     study = study_of(runs, labels, np.arange(3), target_of(**given))
     features = FeatureOptions(method=method, fraction=0.3, n_trees=40)
-    assert score_study(Refit(study, Method("", METHODS["lss"], given, features))).score > 0.4
+    assert (
+        cross_validated(CrossValidation(study, Method("", METHODS["lss"], given, features))).score
+        > 0.4
+    )
 
 
 @pytest.mark.parametrize("decoder", [cb.Joint, cb.LSS])
@@ -215,4 +219,4 @@ def test_folds_inside_one_run_find_a_planted_number(decoder, scheme):
     study = make_study(runs, [np.full(48, "")], scheme=scheme)
     study = replace(study, labels=labels, target=Number())
     method = Method("", METHODS[decoder.__name__.lower()], NUMBER, FeatureOptions(method="none"))
-    assert score_study(Refit(study, method)).score > 0.4
+    assert cross_validated(CrossValidation(study, method)).score > 0.4

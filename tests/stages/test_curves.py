@@ -8,11 +8,10 @@ from chronobold.core.errors import DataWarning
 from chronobold.evaluation.study import Method
 from chronobold.methods.features.selection import FeatureOptions
 from chronobold.methods.registry import METHODS
-from chronobold.methods.scans.search import ShiftOptions
 from chronobold.stages.learning_curve import (
     CurveOptions,
-    Learner,
     Pool,
+    learner,
     learning_curve,
     training_part,
 )
@@ -22,8 +21,9 @@ FEATURES = {"method": "anova", "n_voxels": 30}
 
 def curve(study, kind, measure, **options):
     method = Method(kind, METHODS[kind], {}, FeatureOptions(**FEATURES))
-    learner = Learner(study, method, ShiftOptions(), None, 1)
-    return list(learning_curve(learner, "roi", CurveOptions(**options), measure))
+    return list(
+        learning_curve(learner(study, method, None), "roi", CurveOptions(**options), measure)
+    )
 
 
 @pytest.mark.parametrize("kind", ["time_domain", "scanwise"])

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from chronobold.evaluation.inference import Confounding, Inference
 from chronobold.evaluation.over_subjects import holm
 from chronobold.evaluation.scores import Scored
 from chronobold.evaluation.significance import group_null, p_value, prevalence
@@ -16,7 +17,7 @@ from chronobold.report import headline
 from chronobold.report.results import Results
 from chronobold.stages import score_tables as subject_tables
 from chronobold.stages.score_tables import group_differences, group_summary
-from chronobold.stages.summary import Claims, summarise
+from chronobold.stages.summary import Result, Scoring, write_summary
 
 HITS = {"x": [30, 26, 34, 28, 24], "y": [24, 24, 26, 22, 22], "z": [18, 20, 16, 22, 20]}
 
@@ -34,13 +35,20 @@ def results_of(hits):
     }
 
 
+def summary_of(results, independent=True, nulls=()):
+    nulls = list(nulls) or [None] * len(results)
+    pairs = zip(results.items(), nulls, strict=True)
+    tested = [Result(key, (), scored, null=null) for (key, scored), null in pairs]
+    return group_summary(tested, Inference(independent))
+
+
 def test_holms_correction_by_hand():
     np.testing.assert_allclose(holm([0.04, 0.01, 0.03, 0.6]), [0.09, 0.04, 0.09, 0.6])
     np.testing.assert_allclose(holm([np.nan, 0.02, 0.7]), [np.nan, 0.06, 1])
 
 
 def test_the_test_against_chance_matches_scipy():
-    rows = group_summary(results_of(HITS), True, {})
+    rows = summary_of(results_of(HITS))
     for row, counts in zip(rows, HITS.values(), strict=True):
         scores = np.array(counts) / 40
         expected = stats.ttest_1samp(scores, 0.5, alternative="greater").pvalue
@@ -60,9 +68,8 @@ def test_paired_comparisons_match_scipy_and_are_corrected_for_their_number():
 
 def test_subjects_who_train_each_other_are_tested_only_by_permuting_them_together():
     results = results_of({"x": [30, 30]})
-    assert np.isnan(group_summary(results, False, {})[0]["p_value"])
-    nulls = dict(zip(results, np.array([[0.9, 0.9, 0.4], [0.7, 0.4, 0.9]]), strict=True))
-    (row,) = group_summary(results, False, nulls)
+    assert np.isnan(summary_of(results, False)[0]["p_value"])
+    (row,) = summary_of(results, False, np.array([[0.9, 0.9, 0.4], [0.7, 0.4, 0.9]]))
     assert row["p_value"] == 2 / 4  # only the first relabelling's mean, 0.8, reaches 0.75
     assert "prevalence" not in row
 
@@ -91,12 +98,11 @@ def test_the_bound_on_prevalence_exceeds_the_truth_in_at_most_one_study_of_twent
 
 def verdict(hits, folder, permutations=0, design=None, test=None):
     results = results_of(hits)
-    nulls = dict.fromkeys(results, np.full(permutations, 0.5)) if permutations else {}
-    claims = Claims({key[0]: design for key in results} if design else {}, bool(permutations))
-    rows = [summarise(k, v, nulls.get(k)) | claims.about([k[0]]) for k, v in results.items()]
-    write_csv(folder / "summary.csv", rows)
-    claim = claims.about(sorted({key[0] for key in results}))
-    write_csv(folder / "group.csv", [row | claim for row in group_summary(results, True, nulls)])
+    null = np.full(permutations, 0.5) if permutations else None
+    confounding = Confounding.of_row(design or {})
+    tested = [Result(key, (), scored, confounding, null) for key, scored in results.items()]
+    write_summary(tested, [], Scoring(), folder / "summary.csv", folder / "predictions.csv")
+    write_csv(folder / "group.csv", group_summary(tested, Inference()))
     write_csv(folder / "group_differences.csv", group_differences(results, True), ["roi"])
     write_csv(folder / "differences.csv", subject_tables.differences(results))
     write_csv(folder / "fold_scores.csv", subject_tables.fold_scores(results))
@@ -114,7 +120,7 @@ def verdict(hits, folder, permutations=0, design=None, test=None):
         (HITS, ["x did best, with 71.0%", "That is above chance", "significant after correction"]),
         ({"z": HITS["z"]}, ["not shown to be above chance"]),
         ({"x": [24], "y": [22]}, ["includes chance", "could be noise", "only descriptive"]),
-        ({"x": [36, 36]}, ["90.0% accuracy over 2 subjects (chance", "no interval"]),
+        ({"x": [36, 36]}, ["90.0% accuracy over 2 subjects (chance", "p = 0.250"]),
     ],
 )
 def test_the_headline_claims_no_more_than_the_tests_show(hits, phrases, tmp_path):

@@ -1,12 +1,10 @@
-from dataclasses import asdict
-
 import numpy as np
 import pytest
 from workflows import REPOSITORY, snakemake
 
 from chronobold.core.errors import InputError
 from chronobold.io.results import read_csv, write_csv
-from chronobold.stages.papers import draw_maps, draw_session, write_comparison
+from chronobold.stages.papers import Rerun, draw_maps, draw_session, write_comparison
 from chronobold.workflow.loading import check_config, load_config, read_configs
 from chronobold.workflow.plan import Plan
 
@@ -34,7 +32,7 @@ def compare(folder, *figures):
     columns = ("method", "interval_s", "accuracy")
     write_csv(folder / "summary.csv", [dict(zip(columns, row, strict=True)) for row in rows])
     (folder / "stale.csv").write_text("accuracy\n1\n")
-    settings = asdict(check_config({"paper": {"figures": figures}}).paper) | {"our_data": "x"}
+    settings = Rerun(check_config({"paper": {"figures": figures}}).paper, "x")
     write_comparison(settings, [str(folder / "summary.csv")], folder / "paper.csv")
     return [row["ours"] for row in read_csv(folder / "paper.csv")]
 

@@ -15,9 +15,11 @@ from workflows import REPOSITORY
 from benchmarks._searchlight_studies import box, hairpin
 from chronobold.core.errors import DataWarning, InputError
 from chronobold.core.space import Space
-from chronobold.evaluation.group_maps import MapTest
+from chronobold.evaluation.flips import MapTest
+from chronobold.io.files import write_json
+from chronobold.io.layout import CENTRES, SCORE
 from chronobold.io.results import read_csv, write_csv
-from chronobold.stages import group_maps, searchlight
+from chronobold.stages import group_maps, searchlight, spheres
 from chronobold.workflow.loading import check_config, full_settings
 from chronobold.workflow.plan import Plan
 
@@ -113,10 +115,10 @@ def test_a_classifier_of_its_own_is_split_into_jobs(tmp_path):
 
 def test_subjects_in_their_own_spaces_have_no_group_map(tmp_path):
     plan = plan_of(tmp_path, searchlight={})
-    assert not group_maps.STAGE.settings["group_maps"](plan, "")["obstacle"]
+    assert not group_maps.STAGE.settings["group_maps"](plan, "").obstacle
     for runs in map(plan.inventory.runs, plan.inventory.subjects):
         runs[0] = replace(runs[0], space="T1w")
-    assert "own space" in group_maps.STAGE.settings["group_maps"](plan, "")["obstacle"]
+    assert "own space" in group_maps.STAGE.settings["group_maps"](plan, "").obstacle
 
 
 def group_job(tmp_path, maps, spaces, confounds="", groups=""):
@@ -124,14 +126,15 @@ def group_job(tmp_path, maps, spaces, confounds="", groups=""):
     subjects = [str(number) for number in range(len(maps))]
     folders = [str(tmp_path / f"sub-{name}" / "searchlight") for name in subjects]
     for folder, values, space in zip(folders, maps, spaces, strict=True):
-        searchlight.write_map(searchlight.stem(folder, searchlight.SCORE), values, space)
-        searchlight.write_map(searchlight.stem(folder, searchlight.CENTRES), 1 + 0 * values, space)
+        spheres.write_map(spheres.stem(folder, SCORE), values, space)
+        spheres.write_map(spheres.stem(folder, CENTRES), 1 + 0 * values, space)
+        write_json(spheres.stem(folder, f"{SCORE}.json"), {"OwnConfounds": [], "Permutations": 0})
     design, members, table = (str(tmp_path / f"{n}.csv") for n in ("design", "members", "clusters"))
-    write_csv(design, [{"subject": "0", "confounds": confounds, "confounds_untested": ""}])
+    write_csv(design, [{"subject": "0", "confounds": confounds, "n_classes": 2}])
     write_csv(members, [{"subject": s, "group": g} for s, g in zip(subjects, groups, strict=False)])
-    files = SimpleNamespace(maps=folders, designs=[design], members=[members])
-    settings = {"subjects": subjects, "test": {}, "patterns": []}
-    settings |= dict.fromkeys(("obstacle", "caveat", "mesh", "atlas"))
+    files = SimpleNamespace(maps=folders, designs=[design] * len(maps), members=[members])
+    usual = group_maps.STAGE.settings["group_maps"](plan_of(tmp_path, searchlight={}), "")
+    settings = replace(usual, subjects=subjects, meshes=[None] * len(maps), caveat="", atlas=None)
     group_maps.write_group_maps(files, settings, str(tmp_path / "group" / "searchlight"), table)
     return read_csv(table), volume(tmp_path, "group/searchlight/*_stat-logp_statmap.nii.gz")
 

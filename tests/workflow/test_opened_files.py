@@ -47,8 +47,9 @@ NOT_RUN = {"download", "simulate", "paper", "loula_cell", "loula_simulation"}
 # These need `analyses` or two ROIs, and read only tables.
 NOT_RUN |= {"join_analyses", "analysis_differences", "report_analyses", "roi_differences"}
 # tests/workflow/test_regions.py runs these, and checks those that read the user's files.
-NOT_RUN |= {"localiser", "between_groups", "decode_regions", "permute_regions", "regions"}
+NOT_RUN |= {"localiser", "between_groups", "decode_regions", "regions"}
 NOT_RUN |= {"rsa_between_groups"}  # tests/stages/test_patterns.py runs it
+NOT_RUN |= {"answer", "question_tables"}  # tests/workflow/test_places.py runs these
 
 
 @pytest.fixture(scope="module")

@@ -17,7 +17,7 @@ from chronobold.datasets.rois import RoiOptions
 from chronobold.datasets.simulate.options import SimulationOptions
 from chronobold.datasets.simulate.write import write_study
 from chronobold.methods.registry import METHODS, decoder_class
-from chronobold.stages import searchlight, stage
+from chronobold.stages import searchlight, stage, timecourse
 from chronobold.stages.comparisons import unlike_methods
 from chronobold.stages.rsa import model_files
 from chronobold.workflow.config import Config
@@ -41,7 +41,7 @@ EVERYTHING = {
 MAP = {"map": ATLAS}
 COPY = ATLAS.replace("truth/", "copy/")
 CONTRAST = {"method": "contrast", "contrast": {"face": 1}, "n_voxels": 9}
-LOCALISER = {"localiser": "other", "contrast": {"face": 1}, "n_voxels": 5}
+LOCALISER = {"localiser": "other", "contrast": {"face": 1, "house": -1}, "n_voxels": 5}
 SVC = {"classifier": "sklearn.svm.SVC"}
 SVR = {"regressor": "sklearn.svm.SVR"}
 NUMBER = {"events": {"target": "response_time"}}
@@ -76,10 +76,12 @@ VALUES = {
     "searchlight.model": ("b", {"method": "rsa", "model": "a"}), "searchlight.permutations": 7,
     "rsa.models": {"a": "{bids_dir}/b.csv"}, "n_chunks": (3, {"classifier": "forest"}),
     "single_scan.classifier": "lda", "window_search.classifier": "forest",
+    "questions": ["decode", "rsa"], "methods": ["lss"], "rsa.permutations": 7,
+    "timecourse.permutations": 7,
     "simulation.target": "number",
     "baselines": "none", "task": "other",
     "rois.r.label_column": ("again", LOCALISER), "rois.r.localiser": ("third", LOCALISER),
-    "rois.r.contrast": ({"house": 1}, LOCALISER),
+    "rois.r.contrast": ({"house": 1, "tool": -1}, LOCALISER),
 }  # fmt: skip
 #: A filter that no run of the test's dataset passes, or a setting that its volumes rule out.
 REFUSED = {
@@ -163,8 +165,10 @@ def base_config(study, section, key):
     config |= {"bids_dir": str(study), "derivatives_dir": str(study / "derivatives/fmriprep")}
     if key.startswith(("regressor", "ridge")):
         config |= copy.deepcopy(NUMBER)
-    elif section in ("rsa", "searchlight"):
+    elif section in ("rsa", "searchlight", "timecourse"):
         config["rsa"] = {"models": {name: f"{{bids_dir}}/{name}.csv" for name in "ab"}}
+    if key == "questions" and section == "searchlight":
+        del config["rsa"]["models"]["b"]
     if section == "paper":
         config["paper"] = {"figures": [{"quantity": "one"}]}
     if section == "label_shift":
@@ -207,6 +211,8 @@ def stage_settings(plan, name):
         found += [plan.config.download, plan.units]  # an address, and a job for each subject
     if name == "rsa":
         found.append(model_files(plan))
+    if name == "timecourse":
+        found.append(json.dumps(timecourse.timing(plan, plan.units[0], "r"), default=as_data))
     if name == "searchlight":
         found.append(searchlight.parts(plan, plan.units[0]))
     if name == "rois":

@@ -14,7 +14,7 @@ from workflows import REPOSITORY
 import chronobold as cb
 from chronobold.core.estimators import lss_operator
 from chronobold.core.hrf import event_regressors
-from chronobold.methods.features.selection import Estimates, FeatureOptions, select
+from chronobold.methods.features.selection import EstimateCache, FeatureOptions, select
 from chronobold.workflow.loading import check_config
 from chronobold.workflow.plan import Plan
 
@@ -163,7 +163,7 @@ class TestThroughTheWorkflow:
         ({"rois": {"r": FACES | {"n_voxels": 5, "contrast": {"fase": 1}}}}, "fase"),
         ({"features": {"method": "contrast", "contrast": {"fase": 1}, "n_voxels": 5}}, "'face'"),
         ({"timecourse": {}, "cv": "trial"}, "owns only"),
-        ({"timecourse": {"range_s": [0, 16000]}}, "in seconds"),
+        ({"timecourse": {"range_s": [0, 16000]}}, "equal to 600"),
         ({"groups": "diagnoses"}, "Did you mean 'diagnosis'"),
     ],
 )
@@ -180,8 +180,8 @@ def test_a_contrast_inside_the_fold_keeps_the_voxels_with_the_highest_t():
     options = FeatureOptions(method="contrast", contrast={"b": 1, "a": -1}, n_voxels=5)
     betas, pooled = np.vstack([lss_operator(r) @ r.data for r in runs]), np.concatenate(labels)
     t = ttest_ind(betas[pooled == "b"], betas[pooled == "a"]).statistic
-    found = select(options, runs, labels, Estimates())
+    found = select(options, runs, labels, EstimateCache())
     assert found.scores == pytest.approx(t, abs=1e-3)
     assert set(np.flatnonzero(found.chosen)) == set(np.argsort(t)[-5:])
     with pytest.raises(cb.InputError, match="no training trial"):
-        select(replace(options, contrast={"c": 1}), runs, labels, Estimates())
+        select(replace(options, contrast={"c": 1}), runs, labels, EstimateCache())

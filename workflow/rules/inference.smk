@@ -20,7 +20,7 @@ rule permute:
     params:
         settings=settings("permute", "method"),
         runs=run_keys,
-        roi=lambda w: PLAN.rois[w.roi],
+        place=lambda w: PLAN.place(w.roi),
     script:
         "../scripts/permute.py"
 

@@ -17,9 +17,9 @@ rule decode_regions:
     threads: max(1, ALL_THREADS // len(PLAN.units))
     resources:
         mem_mb=method_memory,
-        runtime=minutes("unit", effort=30),
+        runtime=lambda wildcards, attempt: regions.runtime_min(PLAN, wildcards, attempt),
     params:
-        settings=settings("decode_regions", "method"),
+        settings=settings("decode", "method"),
         runs=run_keys,
         roi=lambda w: PLAN.divided[w.roi],
     script:
@@ -44,9 +44,9 @@ rule permute_regions:
     params:
         settings=settings("permute", "method"),
         runs=run_keys,
-        roi=lambda w: PLAN.divided[w.roi],
+        place=lambda w: PLAN.place(w.roi),
     script:
-        "../scripts/permute_regions.py"
+        "../scripts/permute.py"
 
 
 rule regions:
@@ -59,6 +59,7 @@ rule regions:
     output:
         table=OUT.top("regions.csv"),
         summary=OUT.top(regions.SUMMARY),
+        notes=OUT.top(regions.NOTES),
         means=regions.group_maps(PLAN, "score"),
         logps=regions.group_maps(PLAN, "logp"),
     log:

@@ -1,5 +1,5 @@
 from chronobold.stages.groups import participants_file
-from chronobold.stages.rsa import given_files, model_files
+from chronobold.stages import rsa
 
 
 rule distances:
@@ -20,6 +20,27 @@ rule distances:
         runs=run_keys,
     script:
         "../scripts/distances.py"
+
+
+rule permute_rsa:
+    input:
+        unpack(study_files),
+    output:
+        table=OUT.of_roi("rsa", "part-{numbers}_null.csv"),
+    log:
+        OUT.log("permute_rsa", "{unit}", "{roi}", "{numbers}"),
+    wildcard_constraints:
+        numbers=r"\d+to\d+",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory("unit"),
+        runtime=minutes("unit", effort=100),
+    params:
+        settings=lambda w: rsa.answering(PLAN, w.unit, w.roi),
+        runs=run_keys,
+    script:
+        "../scripts/permute_tasks.py"
 
 
 rule rdm:
@@ -43,11 +64,13 @@ rule rdm:
 rule rsa:
     input:
         rdm=rules.rdm.output.rdm,
+        nulls=lambda w: rsa.null_files(PLAN),
     output:
         fits=OUT.top("rsa.csv"),
         group=OUT.top("rsa_group.csv"),
         differences=OUT.top("rsa_differences.csv"),
         models=OUT.top("rsa_models.csv"),
+        notes=OUT.top(rsa.NOTES),
     log:
         OUT.log("rsa"),
     conda:
@@ -57,8 +80,7 @@ rule rsa:
         runtime=minutes("study"),
     params:
         settings=settings("rsa"),
-        spelling=lambda w: model_files(PLAN),
-        given=lambda w: given_files(PLAN),
+        given=lambda w: rsa.model_files(PLAN),
     script:
         "../scripts/rsa.py"
 
@@ -69,6 +91,7 @@ rule rsa_between_groups:
         tables=[rules.rdm.output.rdm] + ([rules.rsa.output.fits] if PLAN.config.rsa.models else []),
     output:
         table=OUT.top("rsa_between_groups.csv"),
+        notes=OUT.top(rsa.BETWEEN_NOTES),
     log:
         OUT.log("rsa_between_groups"),
     conda:
@@ -77,7 +100,7 @@ rule rsa_between_groups:
         mem_mb=memory("study"),
         runtime=minutes("study"),
     params:
-        settings=settings("rsa_groups"),
+        settings=settings("between_groups"),
         given=lambda w: [participants_file(PLAN)],
     script:
         "../scripts/rsa_between_groups.py"

@@ -7,19 +7,20 @@ rule search_spheres:
     output:
         scores=searchlight.part_file(PLAN, "scores.nii"),
         maxima=searchlight.part_file(PLAN, "maxima.nii"),
+        about=searchlight.part_file(PLAN, "about.json"),
         notes=searchlight.part_file(PLAN, "notes.csv"),
     log:
         OUT.log("search_spheres", "{unit}", "{part}"),
     conda:
         ENVIRONMENT
-    threads: 1 if PLAN.config.searchlight.is_plain else ALL_THREADS
+    threads: ALL_THREADS if PLAN.config.searchlight.is_batched else 1
     resources:
         mem_mb=lambda wildcards, attempt: searchlight.memory_mb(PLAN, wildcards.unit, attempt),
         runtime=lambda wildcards, attempt: searchlight.runtime_min(PLAN, wildcards.unit, attempt),
     params:
         settings=settings("search", "unit"),
         runs=run_keys,
-        given=lambda w: searchlight.given_files(PLAN, w.unit),
+        given=lambda w: searchlight.mesh_files(PLAN, w.unit),
     script:
         "../scripts/search_spheres.py"
 
@@ -29,6 +30,7 @@ rule searchlight_map:
     input:
         scores=each_searchlight_part("scores.nii"),
         maxima=each_searchlight_part("maxima.nii"),
+        about=each_searchlight_part("about.json"),
         notes=each_searchlight_part("notes.csv"),
         cleaned=each_subject("preprocess"),
         design=rules.folds.output.design,

@@ -40,4 +40,4 @@ for declared in own_rules().values():
             remedy = "Leave out the module's `prefix`, and set `output_dir` in its config."
             sys.exit(f"\n{InputError(workflow.main_snakefile, 'It moves the paths of our results.', remedy)}\n")
         declared.set_input(stamp_of(declared))
-        declared.set_params(manifest=manifest_file(OUT.root, str(declared.output[0])), output_dir=OUT.root)
+        declared.set_params(manifest=manifest_file(OUT.root, str(declared.output[0])))

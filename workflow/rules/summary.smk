@@ -20,7 +20,7 @@ rule summary:
         mem_mb=memory("study"),
         runtime=minutes("study"),
     params:
-        settings=settings("aggregate"),
+        settings=settings("summary"),
     message:
         "Writing summary.csv and predictions.csv"
     script:

@@ -31,7 +31,7 @@ rule tables:
         mem_mb=memory("study"),
         runtime=minutes("study"),
     params:
-        settings=settings("aggregate"),
+        settings=settings("tables"),
         runs=all_run_keys,
     message:
         "Writing the study's tables"

@@ -16,16 +16,38 @@ rule decode_over_time:
         mem_mb=memory("unit"),
         runtime=minutes("unit", effort=30),
     params:
-        settings=settings("timecourse", "roi"),
+        settings=lambda w: timecourse.timing(PLAN, w.unit, w.roi),
         runs=run_keys,
     script:
         "../scripts/decode_over_time.py"
+
+
+rule permute_over_time:
+    input:
+        unpack(study_files),
+    output:
+        table=OUT.of_roi("timecourse", "part-{numbers}_null.csv"),
+    log:
+        OUT.log("permute_over_time", "{unit}", "{roi}", "{numbers}"),
+    wildcard_constraints:
+        numbers=r"\d+to\d+",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory("unit"),
+        runtime=minutes("unit", effort=1000),
+    params:
+        settings=lambda w: timecourse.timing(PLAN, w.unit, w.roi),
+        runs=run_keys,
+    script:
+        "../scripts/permute_over_time.py"
 
 
 rule timecourse:
     input:
         scores=lambda w: timecourse.unit_files(PLAN, "timecourse.csv"),
         evidence=lambda w: timecourse.unit_files(PLAN, "evidence.csv"),
+        nulls=lambda w: timecourse.null_files(PLAN),
         designs=lambda w: PLAN.unit_files("folds", "design.csv"),
     output:
         scores=OUT.top("timecourse.csv"),
@@ -40,6 +62,6 @@ rule timecourse:
         mem_mb=memory("study"),
         runtime=minutes("study"),
     params:
-        settings=settings("timecourse_clusters"),
+        settings=settings("timecourse_tests"),
     script:
         "../scripts/timecourse.py"

@@ -1,4 +1,5 @@
-from chronobold.stages.group_maps import write_group_maps, write_pooled_clusters
+from chronobold.io.results import write_csv
+from chronobold.stages.group_maps import COLUMNS, unit_clusters, write_group_maps
 from chronobold.stages.job import job
 
 with job(snakemake):
@@ -6,4 +7,4 @@ with job(snakemake):
     if out.get("maps"):
         write_group_maps(snakemake.input, settings, out.maps, out.table)
     else:
-        write_pooled_clusters(snakemake.input.maps[0], settings, out.table)
+        write_csv(out.table, unit_clusters(snakemake.input.maps, settings), COLUMNS)

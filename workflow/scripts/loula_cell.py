@@ -1,15 +1,9 @@
-from chronobold.evaluation.study import Method
 from chronobold.io.results import write_csv
 from chronobold.stages.job import job
-from chronobold.stages.papers import LoulaOptions, simulate
+from chronobold.stages.papers import simulate
 
 with job(snakemake):
     settings, cell = snakemake.params.settings, snakemake.wildcards
-    rows = simulate(
-        LoulaOptions(**settings["options"]),
-        [Method.from_settings(each) for each in settings["methods"]],
-        float(cell.interval),
-        float(cell.correlation),
-        settings["seed"],
-    )
+    interval_s, correlation = float(cell.interval), float(cell.correlation)
+    rows = simulate(settings.options, settings.methods, interval_s, correlation, settings.seed)
     write_csv(snakemake.output.table, rows)

@@ -1,10 +1,12 @@
 from chronobold.stages.inputs import load_study
 from chronobold.stages.job import job
-from chronobold.stages.models import describe, fit_model, refit_of
+from chronobold.stages.models import describe, fit_model, validation_of
 
 with job(snakemake):
     given, params = snakemake.input, snakemake.params
     study = load_study(given, params.runs)
     training = describe(study, params.training, params.images)
-    refit = refit_of(study, params.settings, given.kernel)
-    fit_model(refit, training, next(iter(params.brain_mask), None)).save(snakemake.output.model)
+    validation = validation_of(study, params.settings, given.kernel)
+    fit_model(validation, training, next(iter(params.brain_mask), None)).save(
+        snakemake.output.model
+    )

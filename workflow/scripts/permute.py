@@ -4,12 +4,7 @@ from chronobold.stages.inputs import load_study
 from chronobold.stages.job import job
 
 with job(snakemake):
-    rows = permute(
-        load_study(snakemake.input, snakemake.params.runs),
-        snakemake.params.settings,
-        snakemake.params.roi,
-        snakemake.wildcards.numbers,
-        snakemake.input.kernel or None,
-        snakemake.threads,
-    )
+    params, kernel = snakemake.params, snakemake.input.get("kernel") or None
+    study, span = load_study(snakemake.input, params.runs), snakemake.wildcards.numbers
+    rows = permute(study, params.settings, params.place, span, kernel, snakemake.threads)
     write_csv(snakemake.output.scores, rows)

@@ -3,11 +3,11 @@ from chronobold.datasets.prediction import COLUMNS, Model
 from chronobold.io.results import write_csv
 from chronobold.stages.inputs import load_study
 from chronobold.stages.job import job
-from chronobold.stages.models import predict_unknown, refit_of
+from chronobold.stages.models import predict_unknown, validation_of
 
 with job(snakemake):
     given, params = snakemake.input, snakemake.params
-    refit = refit_of(load_study(given, params.runs), params.settings, given.kernel)
+    validation = validation_of(load_study(given, params.runs), params.settings, given.kernel)
     runs = [RunFiles(**each) for each in params.candidates]
-    rows = predict_unknown(refit, Model.load(given.model), runs)
+    rows = predict_unknown(validation, Model.load(given.model), runs)
     write_csv(snakemake.output.predictions, rows, [name for name in COLUMNS if name != "true"])

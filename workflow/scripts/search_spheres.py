@@ -1,5 +1,5 @@
 from chronobold.stages.job import job
-from chronobold.stages.searchlight import search_part
+from chronobold.stages.spheres import search_part
 
 with job(snakemake):
     params, part = snakemake.params, snakemake.wildcards.part

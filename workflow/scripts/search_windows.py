@@ -1,18 +1,14 @@
-from chronobold.evaluation.study import Method
+from chronobold.evaluation.engine import CrossValidation
 from chronobold.io.results import write_csv
-from chronobold.stages.decode import Prepared, share_of
+from chronobold.stages.decode import StoredFiles, share_of
 from chronobold.stages.inputs import load_study
 from chronobold.stages.job import job
 from chronobold.stages.windows import search_windows
 
 with job(snakemake):
     study = load_study(snakemake.input, snakemake.params.runs)
-    rows = search_windows(
-        study,
-        Method.from_settings(snakemake.params.settings),
-        Prepared.from_inputs(snakemake.input),
-        share_of(study.folds, snakemake.wildcards.part),
-        snakemake.wildcards.chunk,
-        snakemake.threads,
-    )
+    stored = StoredFiles.from_inputs(study.space, snakemake.input)
+    validation = CrossValidation(study, snakemake.params.settings, stored, snakemake.threads)
+    folds = share_of(study.folds, snakemake.wildcards.part)
+    rows = search_windows(validation, folds, snakemake.wildcards.chunk)
     write_csv(snakemake.output.table, rows, ["fold"])

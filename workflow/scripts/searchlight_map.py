@@ -1,5 +1,5 @@
 from chronobold.stages.job import job
-from chronobold.stages.searchlight import join_parts
+from chronobold.stages.spheres import join_parts
 
 with job(snakemake):
     params = snakemake.params

@@ -1,9 +1,9 @@
 from chronobold.io.results import stack_csv
 from chronobold.stages.job import job
-from chronobold.stages.timecourse import COLUMNS, EVIDENCE_COLUMNS, write_clusters
+from chronobold.stages.timecourse import EVIDENCE_COLUMNS
+from chronobold.stages.timecourse_tests import write_tests
 
 with job(snakemake):
-    given, out = snakemake.input, snakemake.output
-    stack_csv(given.scores, out.scores, COLUMNS)
+    given, out, settings = snakemake.input, snakemake.output, snakemake.params.settings
     stack_csv(given.evidence, out.evidence, EVIDENCE_COLUMNS)
-    write_clusters(out.scores, given.designs, snakemake.params.settings, out.clusters)
+    write_tests(given.scores, given.nulls, given.designs, settings, out.scores, out.clusters)

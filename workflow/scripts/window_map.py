@@ -1,19 +1,14 @@
-from chronobold.evaluation.study import Method
+from chronobold.evaluation.engine import CrossValidation
 from chronobold.io.results import write_csv
-from chronobold.stages.decode import Prepared, share_of
+from chronobold.stages.decode import StoredFiles, share_of
 from chronobold.stages.inputs import load_study
 from chronobold.stages.job import job
 from chronobold.stages.windows import MAP_COLUMNS, exploratory_map
 
 with job(snakemake):
-    study = load_study(snakemake.input, snakemake.params.runs)
-    rows = exploratory_map(
-        study,
-        Method.from_settings(snakemake.params.settings),
-        snakemake.params.roi,
-        Prepared.from_inputs(snakemake.input),
-        share_of(study.folds, snakemake.wildcards.get("part")),
-        snakemake.wildcards.get("chunk", "1of1"),
-        snakemake.threads,
-    )
+    study, wildcards = load_study(snakemake.input, snakemake.params.runs), snakemake.wildcards
+    stored = StoredFiles.from_inputs(study.space, snakemake.input)
+    validation = CrossValidation(study, snakemake.params.settings, stored, snakemake.threads)
+    folds, chunk = share_of(study.folds, wildcards.get("part")), wildcards.get("chunk", "1of1")
+    rows = exploratory_map(validation, snakemake.params.roi, folds, chunk)
     write_csv(snakemake.output.table, rows, MAP_COLUMNS)

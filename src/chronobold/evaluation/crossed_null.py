@@ -5,20 +5,20 @@ strongly it scores far from chance, in either direction. Relabelling the test tr
 spread. So only the trials that train are relabelled.
 """
 
-import copy
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from chronobold.core.arrays import Array, Row
+from chronobold.core.folds import Fold
 from chronobold.core.runs import Events
 from chronobold.core.target import CLASSES, Target
 from chronobold.evaluation.crossing import TRAINS, group_parts, nested_labels
-from chronobold.evaluation.refit import Refit
 from chronobold.evaluation.relabelling import Relabelling, Scheme, Timed
 from chronobold.evaluation.schemes import fold_strata
+from chronobold.evaluation.study import Study
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def relabellings(
     seed: int = 0,
     target: Target = CLASSES,
 ) -> list[Relabelling]:
-    """One for each way of training. `columns` is `Study.columns`."""
+    """One for each direction of training. `columns` is `Study.columns`."""
     rows = [row for run in columns for row in run]
     if not rows or "cv_side" not in rows[0]:
         return [Relabelling.for_design(runs, labels, scheme, seed, target)]
@@ -110,21 +110,45 @@ def _exemplars(
     return {"exemplars": exemplars, "strata": strata}
 
 
-def null_scores(refit: Refit, ways: Sequence[Relabelling], numbers: range) -> dict[str, Array]:
-    """By subject, the score under each relabelling.
+@dataclass(frozen=True, eq=False)
+class Turn:
+    """The relabellings with these `numbers`, and the `folds` that are trained under them."""
 
-    With two `ways`, the relabellings take them in turn. Their scores rise and fall together, so
-    the mean of two that were drawn apart would vary too little. One way alone varies no less.
+    folds: Sequence[Fold]
+    numbers: range
+    labellings: list[list[Array]]
+
+
+def turns(
+    folds: Sequence[Fold], directions: Sequence[Relabelling], numbers: range, first: int = 0
+) -> Iterator[Turn]:
+    """Under `cv.both_ways` the two `directions` take the relabellings in turn.
+
+    Their scores rise and fall together, so the mean of two that were drawn apart would vary too
+    little. One direction alone varies no less. That with the index `first` takes the odd numbers.
     """
-    if len(ways) == 1:
-        return refit.null_scores(ways[0], numbers)
-    found = []
-    for way in ways:
-        assert isinstance(way, SideRelabelling)
-        trains, own = np.concatenate(way.masks), copy.copy(refit)
-        folds = [fold for fold in refit.study.folds if trains[np.concatenate(fold.train)].all()]
-        own.study = replace(refit.study, folds=folds)
-        is_scored = any(mask.any() for fold in folds for mask in fold.test)
-        found.append(own.null_scores(way, numbers) if is_scored else {})
-    first, second = found[1] | found[0], found[0] | found[1]
-    return {name: np.where(np.array(numbers) % 2, first[name], second[name]) for name in first}
+    sides = []
+    for direction in directions:
+        own = folds
+        if len(directions) > 1 and isinstance(direction, SideRelabelling):
+            trains = np.concatenate(direction.masks)
+            own = [fold for fold in folds if trains[np.concatenate(fold.train)].all()]
+        if any(mask.any() for fold in own for mask in fold.test):
+            sides.append((direction, own))
+    for index, (direction, own) in enumerate(sides):
+        start = (index + first + 1 - numbers.start) % len(sides)
+        if taken := numbers[start :: len(sides)]:
+            yield Turn(own, taken, [direction.draw(number) for number in taken])
+
+
+@dataclass(frozen=True)
+class Relabeller:
+    """How a study is relabelled. The draws depend on no method and no place."""
+
+    both_ways: bool = False
+    scheme: Scheme = "auto"
+    seed: int = 0
+
+    def of(self, study: Study) -> list[Relabelling]:
+        how = self.both_ways, self.scheme, self.seed, study.target
+        return relabellings(study.runs, study.labels, study.columns, *how)

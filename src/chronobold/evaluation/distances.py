@@ -30,7 +30,7 @@ _BLOCK = 4096  # features at a time in double precision
 
 
 @dataclass(frozen=True, eq=False)
-class Patterns:
+class ConditionPatterns:
     """One subject's responses and noise, in units of each feature's residual standard deviation.
 
     `betas` has shape (runs, conditions, features), and only differences within a run mean anything.
@@ -45,7 +45,7 @@ class Patterns:
     degrees_of_freedom: int
     varies: Array
 
-    def select(self, features: Array | slice) -> "Patterns":
+    def select(self, features: Array | slice) -> "ConditionPatterns":
         """Of the `features` alone, given as indices or as booleans."""
         return replace(
             self,
@@ -111,7 +111,7 @@ def _between(products: Array) -> Array:
     return np.asarray(np.add.outer(own, own) - products - products.T)
 
 
-def condition_patterns(runs: Sequence[Run], labels: Sequence[Array]) -> Patterns:
+def condition_patterns(runs: Sequence[Run], labels: Sequence[Array]) -> ConditionPatterns:
     """A least-squares GLM for each run, with a regressor for each condition."""
     used = [(run, own) for run, own in zip(runs, labels, strict=True) if len(own)]
     conditions = np.unique(np.concatenate([own for _, own in used]))
@@ -131,7 +131,20 @@ def condition_patterns(runs: Sequence[Run], labels: Sequence[Array]) -> Patterns
     spread = np.sqrt(np.einsum("ij,ij->j", residuals, residuals) / df)
     gains = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 0)
     residuals *= gains
-    return Patterns(conditions, np.array(betas) * gains, np.array(known), residuals, df, spread > 0)
+    return ConditionPatterns(
+        conditions, np.array(betas) * gains, np.array(known), residuals, df, spread > 0
+    )
+
+
+def pair_variances(runs: Sequence[Run], labels: Sequence[Array]) -> Array:
+    """The variance (pairs,) that white noise gives each pair's difference in a run."""
+    conditions = np.unique(np.concatenate(labels))
+    total, count = np.zeros((2, len(conditions), len(conditions)))
+    for run, own in zip(runs, labels, strict=True):
+        estimator, _, known = _model(run, own, conditions)
+        total, count = total + known * _between(estimator @ estimator.T), count + known
+    mean = np.divide(total, count, out=np.full(total.shape, np.nan), where=count > 0)
+    return np.asarray(mean[np.triu_indices(len(conditions), 1)])
 
 
 def _blocks(values: Array) -> Iterator[Array]:
@@ -151,7 +164,9 @@ def _best_shrinkage(products: Array, energies: Array, fourth: float, df: int, co
     return float((len(energies) * (energies @ energies - fourth) - squares) / (df * squares))
 
 
-def weighted_betas(patterns: Patterns, shrinkage: float | None = None) -> tuple[Array, float]:
+def weighted_betas(
+    patterns: ConditionPatterns, shrinkage: float | None = None
+) -> tuple[Array, float]:
     """The betas times the inverse of the shrunk noise covariance, and the shrinkage.
 
     Where features outnumber scans, the covariance is never formed (Woodbury's identity).
@@ -184,7 +199,7 @@ def weighted_betas(patterns: Patterns, shrinkage: float | None = None) -> tuple[
     return weighted.reshape(patterns.betas.shape), shrinkage
 
 
-def distances(patterns: Patterns, shrinkage: float | None = None) -> RDM:
+def distances(patterns: ConditionPatterns, shrinkage: float | None = None) -> RDM:
     """Each pair's differences in two runs are multiplied, and averaged over all pairs of runs.
 
     No run meets itself, so noise adds nothing on average. That holds although the covariance comes

@@ -144,9 +144,7 @@ class Scored:
     @property
     def score_chance(self) -> float:
         """What guessing can reach in `score`."""
-        return (
-            1 / self.n_trained if self.n_trained else self.target.chance(self.true, self.predicted)
-        )
+        return class_chance(self.true, self.n_trained)
 
     @property
     def confusion(self) -> Array:
@@ -154,6 +152,11 @@ class Scored:
         counts = np.zeros((len(self.classes),) * 2, int)
         np.add.at(counts, (self.true, self.predicted), 1)
         return counts
+
+
+def class_chance(true: Array, n_trained: int = 0) -> float:
+    """Of the balanced accuracy. Cross-decoding may test fewer classes than `n_trained`."""
+    return 1 / n_trained if n_trained else CLASSES.chance(true, true)
 
 
 def auc(evidence: Array, true: Array, fold: Array) -> float:

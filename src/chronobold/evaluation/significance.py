@@ -12,8 +12,13 @@ _GROUP_DRAWS, _MAXIMUM_DRAWS = 99_999, 9_999
 
 
 def p_value(observed: float, null: Array) -> float:
-    """The true labelling counts as one of the draws, and ties count against it."""
-    return float((1 + (null >= observed - _TIE).sum()) / (1 + len(null)))
+    """The true labelling counts as one of the draws, and ties count against it.
+
+    So does a relabelling that has no score. Without an `observed` score there is no p.
+    """
+    if np.isnan(observed):
+        return np.nan
+    return float(1 + len(null) - (null < observed - _TIE).sum()) / (1 + len(null))
 
 
 def group_null(observed: Array, nulls: Sequence[Array], independent: bool, seed: int = 0) -> Array:

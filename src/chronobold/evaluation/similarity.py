@@ -14,6 +14,7 @@ from chronobold.evaluation.over_subjects import mean_estimate, p_above_zero
 
 Correlation = Literal["rho_a", "spearman", "pearson"]
 LEAST_PAIRS = 3
+_UNEQUAL_VARIANCES, _CLEAR_RELATION = 2.0, 0.2
 
 
 def _scaled(values: Array, kind: Correlation) -> Array:
@@ -34,6 +35,19 @@ def correlate(one: Array, other: Array, kind: Correlation) -> float:
     if both.sum() < LEAST_PAIRS:
         return np.nan
     return float(np.mean(_scaled(one[both], kind) * _scaled(other[both], kind)))
+
+
+def noise_bias(model: Array, variances: Array) -> int:
+    """1 if pure noise would fit the `model`, -1 if it would fit its opposite, and otherwise 0.
+
+    A distance in noise has the mean zero and a negative median, so the pairs with the larger
+    `variances` rank lower. Both have shape (pairs,).
+    """
+    known = variances[np.isfinite(model + variances)]
+    if len(known) < LEAST_PAIRS or known.max() < _UNEQUAL_VARIANCES * known.min():
+        return 0
+    relation = correlate(model, variances, "pearson")
+    return -int(np.sign(relation)) if abs(relation) > _CLEAR_RELATION else 0
 
 
 def noise_ceiling(subjects: Array, kind: Correlation) -> tuple[Array, Array]:

@@ -1,6 +1,6 @@
 """What is decoded, and with which method, as a job receives them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
@@ -14,33 +14,38 @@ from chronobold.core.options import documented_fields
 from chronobold.core.runs import Run
 from chronobold.core.space import Space
 from chronobold.core.target import CLASSES, Target
+from chronobold.evaluation.patterns import Trials
 from chronobold.evaluation.schemes import RunKey
 from chronobold.methods.base import Decoder
 from chronobold.methods.features.selection import FeatureOptions
 from chronobold.methods.registry import decoder_class
+from chronobold.methods.scans.search import ShiftOptions
 
 
 @dataclass(frozen=True)
 class Method:
-    """`decoder` is "module:Class". Its `params` have passed the config's checks."""
+    """A decoder with its steps. Its `params` have passed the config's checks.
+
+    `decoder` is "module:Class", so that a job imports only its own.
+    """
 
     name: str
     decoder: str
-    params: dict[str, Any]
+    params: Mapping[str, object]
     features: FeatureOptions
     seed: int = 0
+    #: The search for the label shift, if the decoder needs one.
+    shift: ShiftOptions = field(default_factory=ShiftOptions)
 
-    @classmethod
-    def from_settings(cls, settings: dict[str, Any]) -> "Method":
-        features = FeatureOptions(**settings["features"])
-        return cls(
-            settings["name"], settings["decoder"], settings["params"], features, settings["seed"]
-        )
-
-    def build(self, n_jobs: int = 1) -> Decoder:
+    def build(self, n_jobs: int = 1, **params: object) -> Decoder:
         module, _, name = self.decoder.partition(":")
-        decoder: type[Decoder] = getattr(import_module(module), name)
-        return decoder(**self.params, random_state=self.seed, n_jobs=n_jobs)
+        given = {**self.params, **params, "random_state": self.seed, "n_jobs": n_jobs}
+        decoder: Decoder = getattr(import_module(module), name)(**given)
+        return decoder
+
+    @cached_property
+    def needs_shift(self) -> bool:
+        return self.build().needs_shift
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,14 +71,51 @@ class Study:
     @cached_property
     def trained_classes(self) -> Array:
         """The `classes`, less any that cross-decoding only tests."""
-        if not any("cv_side" in row for run in self.columns for row in run):
+        if not self.is_crossed:
             return self.classes
         trains = np.any([np.concatenate(fold.train) for fold in self.folds], axis=0)
         return self.target.outputs(np.concatenate(self.labels)[trains])
 
-    @property
+    @cached_property
     def classes(self) -> Array:
         return self.target.outputs(np.concatenate(self.labels))
+
+    @cached_property
+    def is_crossed(self) -> bool:
+        return any("cv_side" in row for run in self.columns for row in run[:1])
+
+    @property
+    def n_trained(self) -> int:
+        """As `Scored.n_trained`."""
+        return len(self.trained_classes) if self.is_crossed else 0
+
+    @cached_property
+    def first_trials(self) -> Array:
+        """The index among `trials` of each run's first."""
+        return np.cumsum([0, *map(len, self.labels)])[:-1]
+
+    @cached_property
+    def trials(self) -> Trials:
+        """All trials, run after run."""
+        counts = [len(each) for each in self.labels]
+        run = np.repeat(np.arange(len(counts)), counts)
+        rows = [row for own in self.columns for row in own] or [{}] * len(run)
+        return Trials(
+            subject=np.repeat([key.subject for key in self.keys], counts),
+            run=run,
+            number=np.arange(len(run)) - self.first_trials[run],
+            onset=np.concatenate([each.trials.onsets for each in self.runs]),
+            columns=np.array(rows, object),
+        )
+
+    @cached_property
+    def runs_by_subject(self) -> dict[str, list[int]]:
+        """The indices of each subject's runs that have a trial."""
+        found: dict[str, list[int]] = {}
+        for index, key in enumerate(self.keys):
+            if len(self.labels[index]):
+                found.setdefault(key.subject, []).append(index)
+        return found
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,8 @@ from chronobold.methods.features.selection import FeatureOptions
 #: The version of the output format, written to dataset_description.json.
 OUTPUT_VERSION = 1
 GROUP = "group"
+#: How the files of a searchlight's map end, before the extension.
+SCORE, LOGP, CENTRES = "stat-score_statmap", "stat-logp_statmap", "desc-centres_mask"
 PREDICTION_COLUMNS = (
     "subject", "session", "run", "onset", "roi", "method", "fold", "true", "predicted",
 )  # fmt: skip

@@ -24,6 +24,10 @@ class _Written(NamedTuple):
     checksum: int
 
 
+#: Between the output folder and the name of a job's own, which holds its manifest.
+JOBS = "/.chronobold/jobs/"
+
+
 def _checksum(path: str) -> int:
     from isal.isal_zlib import crc32
 

@@ -1,7 +1,7 @@
 """The shape that several methods share: estimate each trial, then classify the estimates."""
 
 from abc import abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
@@ -90,8 +90,11 @@ class TrialwiseDecoder(ClassifyingDecoder):
             known[key] = self._operator(run)
         return known[key]
 
-    def _fit(self, runs: Sequence[Run], codes: Sequence[Array]) -> None:
+    def _fit_estimator(self, runs: Sequence[Run], codes: Sequence[Array]) -> None:
         self.lags_s_ = self._choose_lags(runs, codes)
+
+    def _fit(self, runs: Sequence[Run], codes: Sequence[Array]) -> None:
+        self._fit_estimator(runs, codes)
         self._fit_again(runs, codes)
 
     def _fit_again(self, runs: Sequence[Run], codes: Sequence[Array]) -> None:
@@ -132,12 +135,12 @@ class ResponseDecoder(TrialwiseDecoder, DelayedDecoder):
     def uses_kernel(self) -> bool:
         return self.delay_s == "learnt" or (self.target == "classes" and super().uses_kernel)
 
-    def _fit(self, runs: Sequence[Run], codes: Sequence[Array]) -> None:
+    def _fit_estimator(self, runs: Sequence[Run], codes: Sequence[Array]) -> None:
         # The two sides of one run have no offset between them, and a mean over both would make
         # the test trials the opposite of the training trials.
         self.centres_ = self.centre and not any(run.is_part for run in runs)
         self._choose_delay(runs, codes)
-        super()._fit(runs, codes)
+        super()._fit_estimator(runs, codes)
 
     def _known_operator(self, run: Run) -> Array:
         if not self.centres_:
@@ -197,3 +200,21 @@ class WindowDecoder(RegressingDecoder):
 
     def _choose_lags(self, runs: Sequence[Run], codes: Sequence[Array]) -> Array:
         return window_lags(runs, self.window_s, self.delay_s_)
+
+
+def trial_estimator(
+    decoder: Decoder, runs: Sequence[Run], labels: Sequence[Array]
+) -> Callable[[Sequence[Run]], Array]:
+    """What gives any runs' trial estimates (trials, features), as the `decoder` would read them.
+
+    A delay or a window that it learns comes from these training `runs`. It fits no classifier.
+    """
+    if not isinstance(decoder, TrialwiseDecoder):
+        raise ValueError(f"{type(decoder).__name__} makes no estimates of single trials.")
+    target = decoder._target
+    decoder.classes_ = target.outputs(np.concatenate(labels))
+    if target.is_graded:
+        decoder._fit_estimator(runs, target.centred(labels))
+    else:
+        decoder._fit_estimator(runs, [decoder.classes_.searchsorted(each) for each in labels])
+    return lambda others: decoder._samples(others).explicit()

@@ -23,13 +23,14 @@ from chronobold.report.data_words import (
 from chronobold.report.inference import relabelling_in_words
 from chronobold.report.method_words import (
     Setting,
-    estimator_name,
     features_in_words,
     method_in_words,
 )
 from chronobold.report.patterns import response_in_words, rsa_in_words
+from chronobold.report.questions import questions_in_words
 from chronobold.report.results import Results, read_frame
 from chronobold.report.searchlight import searchlight_in_words
+from chronobold.report.timecourse import timecourse_in_words
 
 _PACKAGES = ("snakemake", "numpy", "scipy", "scikit-learn", "nibabel", "nilearn")
 _SCORES = {
@@ -47,7 +48,7 @@ def methods_text_section(results: Results) -> b.Section:
         *([method_in_words(name, options, setting)] for name, options in methods.items()),
         [*_folds(results), *_features(results, setting), *_fitting(results, setting)],
         [*_statistics(results)],
-        [*_time_course(results), *_further(results)],
+        [*_further(results)],
     ]
     texts = [" ".join(sentences) for sentences in paragraphs if sentences]
     whole = " ".join(texts)
@@ -210,33 +211,17 @@ def _group_tests(results: Results) -> Iterator[str]:
         )
 
 
-def _time_course(results: Results) -> Iterator[str]:
-    options = results.config["timecourse"]
-    if not options["enabled"]:
-        return
-    series = "deconvolved" if options["estimate"] == "deconvolved" else "interpolated"
-    learner = estimator_name(options["classifier"], options["classifier_options"])
-    start, stop = options["range_s"]
-    step = f"{options['step_s']:g} s" if options["step_s"] else "one repetition time"
-    yield (
-        f"For the time course, {'ridge regression' if results.target.is_graded else learner} was "
-        f"fitted to the {series} series from {start:g} to {stop:g} s after the onset, in steps of "
-        f"{step}."
-    )
-    if results.table("timecourse").empty:
-        return
-    if options["generalise"]:
-        yield f"Each time's decoder was also tested at every other time ({cite('king2014')})."
-    if len(results.units) > 1:
-        yield f"The group was tested by cluster mass, with sign flips ({cite('maris2007')})."
-
-
 def _further(results: Results) -> Iterator[str]:
     config = results.config
+    yield from questions_in_words(results)
+    if config["timecourse"]["enabled"]:
+        yield from timecourse_in_words(results)
     if config["searchlight"]["enabled"]:
         yield searchlight_in_words(results)
     if config["rsa"]["enabled"]:
         yield rsa_in_words(config["rsa"], len(results.subjects))
+        if config["rsa"]["models"] and "p_value" in results.table("rsa"):
+            yield "Each subject's correlation with a model was tested by relabelling the trials."
     if estimator := config["betas"]["method"]:
         yield (
             f"Beta series were estimated by {estimator.upper()} ({cite('mumford2012')}), with "

@@ -144,8 +144,8 @@ def _verdict(results: Results, overall: Any) -> list[b.Block]:
     if len(group) and group["correlation"].notna().any():
         best = group.loc[group["correlation"].idxmax()]
         tested = f"{b.p_phrase(best['p_holm'])}, corrected"
-        if np.isnan(best["p_holm"]):
-            tested = "it does not vary between subjects, so there is no t-test"
+        if not best["supports_claim"]:
+            tested = "noise alone can fit it, as the warnings say"
         text += (
             f" The best fit is that of the model {best['model']} in {best['roi']} (correlation "
             f"{b.decimal(best['correlation'])}; {tested})."
@@ -203,6 +203,10 @@ def _model_blocks(
         b.Picture("rsa", _fit_figure(_table(results, "rsa"), group, rois, names), fitted),
         _folded(b.table(group, shown | (_TEST | ceiling if n_subjects > 1 else {})), "The models"),
     ]
+    if "p_value" in (fits := _table(results, "rsa")):
+        tested = {"subject": ("Subject", str)} | shown | {"p_value": ("p", b.p_value)}
+        about = "From rsa.csv. Each p comes from relabelling the subject's trials, uncorrected."
+        blocks.append(_folded(b.table(fits, tested, about), "Each subject's test"))
     if len(classes) == 3:
         few = "Three classes have only three distances, so a correlation with them is coarse."
         blocks.append(b.Text(few, "note"))
@@ -252,7 +256,7 @@ def _fit_figure(fits: Any, group: Any, rois: Sequence[str], models: Sequence[str
         for place, row in enumerate(group[group["roi"] == roi].itertuples()):
             own = fits[(fits["roi"] == roi) & (fits["model"] == row.model)]["correlation"]
             band = [place - 0.5, place + 0.5]
-            axis.fill_between(band, row.ceiling_low, row.ceiling_high, color="#DDDDDD", lw=0)
+            axis.fill_between(band, row.ceiling_low, row.ceiling_high, color="#DDDDDD", lw=1.5)
             spread = np.linspace(-0.3, -0.08, len(own)) if len(own) > 1 else np.zeros(1)
             axis.plot(place + spread, own, "o", color=b.colour(place), ms=3.5, alpha=0.8)
             axis.plot([place + 0.1] * 2, [row.ci_low, row.ci_high], color="black", lw=1.2)

@@ -23,7 +23,7 @@ from chronobold.report.brain import map_figure
 _TEXT_COLUMNS = {
     "subject", "session", "run", "roi", "method", "other", "true", "predicted", "class", "label",
     "name", "source", "target", "message", "reason", "kind", "test", "status", "confounds",
-    "confounds_untested", "analysis", "task", "atlas",
+    "confounds_untested", "analysis", "task", "atlas", "question", "model",
 }  # fmt: skip
 
 

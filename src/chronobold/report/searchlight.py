@@ -2,15 +2,17 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from chronobold.core.arrays import Array
+from chronobold.core.hrf import CANONICAL_DELAY_S
 from chronobold.core.space import Space
 from chronobold.evaluation.significance import ALPHA
 from chronobold.io.files import read_json
-from chronobold.io.layout import GROUP, slug
+from chronobold.io.layout import CENTRES, GROUP, LOGP, SCORE, slug
 from chronobold.io.maps import read_image, read_space
 from chronobold.methods.manual import cite
 from chronobold.report import blocks as b
@@ -27,6 +29,7 @@ _LABELS = {
     "fidelity": "fidelity − chance",
     "correlation": "correlation with the model",
 }
+_SIDECAR = "stat-score_statmap.json"
 _METHODS = {
     "joint": "their scans, with the overlap of the trials' responses modelled",
     "lss": "beta maps from a GLM for each trial",
@@ -70,13 +73,17 @@ def _stem(results: Results, unit: str, suffix: str) -> str:
     return results.layout.of_unit("searchlight", suffix, unit)
 
 
+def _label(score: str) -> str:
+    return _LABELS.get(score, f"{score} − chance")
+
+
 def _of_unit(results: Results, unit: str, about: Mapping[str, Any]) -> _Map:
     mask, score, logp = (
         _stem(results, unit, suffix)
-        for suffix in ("desc-centres_mask", "stat-score_statmap", "stat-logp_statmap")
+        for suffix in (CENTRES, about["Prefix"] + SCORE, about["Prefix"] + LOGP)
     )
     found = _read(results, mask, score, logp if about["Permutations"] else None)
-    return _Map(unit, unit, *found, _LABELS[about["Score"]])
+    return _Map(unit + about["Label"], unit, *found, _label(about["Score"]))
 
 
 def _picture(results: Results, found: _Map, caption: str) -> b.Picture:
@@ -129,14 +136,14 @@ def _clusters(results: Results, name: str) -> tuple[int, list[b.Block]]:
     return len(frame), [b.table(frame.fillna({"region": "–"}), columns, caption)]
 
 
-def _group_map(
-    results: Results, entry: Mapping[str, Any], score: str, is_sound: bool
-) -> list[b.Block]:
+def _group_map(results: Results, entry: Mapping[str, Any]) -> list[b.Block]:
     folder, name = results.layout.top(f"{GROUP}/searchlight"), entry["Name"]
     read = _read(results, *(f"{folder}/{entry[key]}" for key in ("Mask", "Effect", "LogP")))
-    label = _LABELS[score] if entry["Kind"] == "score" else "pattern / its root mean square"
-    is_mean = name == "mean"
-    found = _Map("the group" if is_mean else name, results.units[0], *read, label, not is_mean)
+    label = _label(entry["Score"]) if entry["Kind"] == "score" else "pattern / its root mean square"
+    is_mean = entry["Mask"].startswith(f"{GROUP}_")
+    which = name.removeprefix("mean")
+    title = f"the group{which}" if is_mean else name
+    found = _Map(title, results.units[0], *read, label, not is_mean)
     count, table = _clusters(results, name)
     what = "above chance in the group" if is_mean else "different from zero"
     lead = f"{b.counted(count, 'cluster')} {'is' if count == 1 else 'are'} significantly {what}."
@@ -146,47 +153,61 @@ def _group_map(
             f"possible p is {entry['LeastP']:.2g}."
         )
     if is_mean:
-        lead = f"In the searchlight, {lead[0].lower()}{lead[1:]}".replace(
+        lead = f"In the searchlight{which}, {lead[0].lower()}{lead[1:]}".replace(
             "this map", "the group's map"
         )
-    blocks: list[b.Block] = [b.Text(lead, "lead" * is_mean)] if is_sound else []
+    blocks: list[b.Block] = [b.Text(lead, "lead" * is_mean)] if entry["SupportsClaim"] else []
     subjects = b.counted(len(results.units), "subject")
-    caption = f"The mean of {subjects}' maps of {label}." if is_mean else f"{name}: {label}."
+    caption = f"The mean of {subjects}' maps of {label}{which}." if is_mean else f"{name}: {label}."
     blocks += [_picture(results, found, caption), *table]
     return [*blocks, *_viewer(results, found)] if is_mean else [b.Folded(name, blocks)]
 
 
 def _subject(results: Results, unit: str, about: Mapping[str, Any], explore: bool) -> list[b.Block]:
     found = _of_unit(results, unit, about)
-    caption = f"The {found.label} of {unit}, which peaks at {b.number(found.values.max())}."
+    caption = f"The {found.label} of {found.name}, which peaks at {b.number(found.values.max())}."
     if about["Permutations"] and about["SupportsClaim"]:
         caption += (
             f" {int(found.is_significant.sum()):,} of {about['Centres']:,} searchlights are "
             f"significant against the best of each of {about['Permutations']:,} relabellings."
         )
-    return [_picture(results, found, caption), *(_viewer(results, found) if explore else [])]
+    name = ("across subjects" if unit == GROUP else unit) + about["Label"]
+    blocks = [_picture(results, found, caption), *_clusters(results, name)[1]]
+    return [*blocks, *(_viewer(results, found) if explore else [])]
+
+
+def _scorer_in_words(results: Results, about: Mapping[str, Any]) -> str:
+    options, question, method = results.config["searchlight"], about["Question"], about["Method"]
+    if about["IsEntryOfMethods"]:
+        if question == "decode":
+            return f"{method}, fitted with its features as in an ROI"
+        return f"the {about['Score']} of the trial estimates of {method}"
+    if question == "rsa":
+        return _METHODS["rsa"]
+    key = "regressor" if results.target.is_graded else "classifier"
+    learner = "a linear decoder with a shrunk covariance"
+    if options[key]:
+        learner = estimator_name(options[key], options[f"{key}_options"])
+    delay = ""
+    if options["delay_s"] == "learnt":
+        delay = ", at a response delay that was learnt from each fold's training side"
+    elif options["delay_s"] != CANONICAL_DELAY_S:
+        delay = f", at a response delay of {options['delay_s']:g} s"
+    return f"{_METHODS[method]}{delay}, and {learner}"
 
 
 def searchlight_in_words(results: Results) -> str:
     """For the methods paragraph."""
-    options = results.config["searchlight"]
-    about = read_json(_stem(results, results.units[0], "stat-score_statmap.json"))
-    has_group = results.units != [GROUP] and read_json(_stem(results, GROUP, "maps.json"))["Maps"]
+    options, abouts = results.config["searchlight"], _abouts(results, results.units[0])
+    about, has_group = abouts[0], _group_index(results)["Maps"]
     reach = f"within {about['RadiusMm']:g} mm"
     along = {"vertices": " along the cortex", "grayordinates": ", along the surface in the cortex"}
     reach += along.get(results.noun, "")
+    scorers = "; and using ".join(_scorer_in_words(results, each) for each in abouts)
     text = (
         f"In a searchlight ({cite('kriegeskorte2006')}), each centre was scored from the "
-        f"{results.noun} {reach} (typically {about['MedianSphereSize']:.0f}), using "
-        f"{_METHODS[about['Method']]}"
+        f"{results.noun} {reach} (typically {about['MedianSphereSize']:.0f}), using {scorers}."
     )
-    if about["Method"] != "rsa":
-        key = "regressor" if results.target.is_graded else "classifier"
-        learner = "a linear decoder with a shrunk covariance"
-        if options[key]:
-            learner = estimator_name(options[key], options[f"{key}_options"])
-        text += f", and {learner}"
-    text += "."
     if about["Permutations"]:
         text += (
             f" Each map was tested against the best centre of each of {about['Permutations']:,} "
@@ -201,9 +222,11 @@ def searchlight_in_words(results: Results) -> str:
     return text
 
 
-def _abouts(results: Results) -> dict[str, Any]:
-    """The sidecar of each unit's map."""
-    return {u: read_json(_stem(results, u, "stat-score_statmap.json")) for u in results.units}
+def _abouts(results: Results, unit: str) -> list[dict[str, Any]]:
+    """The sidecar of each of the unit's maps."""
+    folder = Path(_stem(results, unit, _SIDECAR)).parent
+    found = [read_json(path) for path in sorted(folder.glob(f"*{_SIDECAR}"))]
+    return sorted(found, key=lambda about: about["Question"] != "decode")
 
 
 def _group_index(results: Results) -> dict[str, Any]:
@@ -216,35 +239,41 @@ def searchlight_warnings(results: Results) -> Iterator[str]:
     if not results.config["searchlight"]["enabled"]:
         return
     index = _group_index(results)
-    if not all(about["SupportsClaim"] for about in _abouts(results).values()):
-        whose = "The searchlight's"
-    elif index["Maps"] and not index["SupportsClaim"]:
-        whose = "The group's searchlight"
+    abouts = [about for unit in results.units for about in _abouts(results, unit)]
+    labels = [about["Label"] for about in abouts if not about["SupportsClaim"]]
+    names = [entry["Name"] for entry in index["Maps"] if not entry["SupportsClaim"]]
+    if labels:
+        whose = f"The searchlight's maps{''.join(dict.fromkeys(labels))}"
+    elif len(names) == len(index["Maps"]) > 0:
+        whose = "The group's searchlight maps"
+    elif names:
+        whose = f"Some of the group's searchlight maps ({b.listing(names)})"
     else:
         return
     yield (
         "This design supports no claim, as the class goes with something else (see the other "
-        f"warnings). {whose} maps only describe the data, and their p-values are set to 1."
+        f"warnings). {whose} only describe the data, and their p-values are set to 1."
     )
 
 
 def searchlight_section(results: Results) -> b.Section:
     if not results.config.get("searchlight", {}).get("enabled"):
         return b.Section("Searchlight")
-    abouts, index = _abouts(results), _group_index(results)
-    first, is_pooled = abouts[results.units[0]], results.units == [GROUP]
+    index = _group_index(results)
     entries = index["Maps"]
-    is_sound = bool(index["SupportsClaim"]) or not entries
     blocks = results.caveats("searchlight")
     if index["Obstacle"]:
         blocks.append(b.Text(str(index["Obstacle"]), "note"))
     for entry in entries:
-        blocks += _group_map(results, entry, first["Score"], is_sound)
+        blocks += _group_map(results, entry)
     for number, unit in enumerate(results.units[:_MOST_SUBJECTS]):
-        own = _subject(results, unit, abouts[unit], number < (1 if entries else _MOST_VIEWERS))
+        explore = number < (1 if entries else _MOST_VIEWERS)
+        own = [
+            block
+            for about in _abouts(results, unit)
+            for block in _subject(results, unit, about, explore)
+        ]
         blocks += [b.Folded(unit, own)] if entries or number else own
-    if is_pooled:
-        blocks += _clusters(results, "across subjects")[1]
     text = searchlight_in_words(results)
     if entries:
         text += (

@@ -2,10 +2,12 @@
 
 import itertools
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from chronobold.core.arrays import Row, Slice
+from chronobold.core.arrays import Row
+from chronobold.evaluation.inference import Confounding, claim
 from chronobold.evaluation.over_subjects import mean_estimate, with_holm
 from chronobold.io.results import read_csv, write_csv
 from chronobold.stages.stage import Plan, Stage
@@ -68,14 +70,22 @@ def _tested(pairs: Sequence[tuple[Summary, Summary]], are_dependent: bool) -> Ro
         "ci_high": estimate.high,
         "descriptive": are_dependent or len(gains) < 2,
         # A test between scores keeps none of a permutation test's allowance for confounds.
-        "supports_claim": not any(row.get("confounds") for pair in pairs for row in pair),
+        "supports_claim": claim(
+            Confounding.of_row(row) for pair in pairs for row in pair
+        ).is_supported,
         "p_value": estimate.p_value,
     }
 
 
-def write_roi_differences(summary: str, settings: Slice, table: str) -> None:
-    rows = [row for row in read_csv(summary) if row["roi"] in settings["rois"]]
-    dependent = settings["rois"] if settings["scheme"] == "subject" else ()
+@dataclass(frozen=True)
+class Compared:
+    rois: Sequence[str]
+    are_independent: bool
+
+
+def write_roi_differences(summary: str, settings: Compared, table: str) -> None:
+    rows = [row for row in read_csv(summary) if row["roi"] in settings.rois]
+    dependent = () if settings.are_independent else settings.rois
     found = paired_differences(rows, "roi", ["method"], dependent)
     write_csv(table, found, ("roi", "other", "method", *_FIGURES))
 
@@ -110,8 +120,8 @@ def unlike_methods(plan: Plan) -> list[tuple[str, str, str, str]]:
     return found
 
 
-def _settings(plan: Plan, _: str) -> Slice:
-    return {"rois": list(plan.rois.values()), "scheme": plan.config.cv.scheme}
+def _settings(plan: Plan, _: str) -> Compared:
+    return Compared(list(plan.rois.values()), plan.inference.are_independent)
 
 
 def _targets(plan: Plan) -> list[str]:

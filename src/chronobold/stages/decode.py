@@ -1,8 +1,8 @@
 """The decoding job: fit on each fold's training side, and predict its test side."""
 
 import logging
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from chronobold.core.arrays import Array, Row
-from chronobold.core.errors import InputError
 from chronobold.core.folds import Fold
 from chronobold.core.runs import Run
 from chronobold.core.space import Space
 from chronobold.core.target import Number
+from chronobold.evaluation.engine import CrossValidation, PreparedFold, TestSide
+from chronobold.evaluation.steps import Stored
 from chronobold.evaluation.study import Method, Study
 from chronobold.io.files import read_json, write_json
 from chronobold.io.layout import PREDICTION_COLUMNS, UNTRAINED, detail_file, detail_names
@@ -22,8 +23,7 @@ from chronobold.io.maps import read_maps, read_space, write_maps
 from chronobold.io.matrices import read_kernel
 from chronobold.io.results import read_csv, write_csv
 from chronobold.methods.base import Decoder, FeatureMap
-from chronobold.methods.features.projections import Projection, fold_projection, reselector
-from chronobold.methods.features.selection import FeatureOptions
+from chronobold.methods.features.projections import Projection
 from chronobold.methods.networks.structure import link_recurrence
 from chronobold.stages.forking import forked_map
 from chronobold.stages.stage import Stage
@@ -103,49 +103,39 @@ def merge_parts(parts: Sequence[tuple[str, str]], roi: str, predictions: str, de
 
 logger = logging.getLogger(__name__)
 
-_MIN_DEGREES_OF_FREEDOM = 5
 
-
-@dataclass(frozen=True)
-class Prepared:
+@dataclass(frozen=True, eq=False)
+class StoredFiles(Stored):
     """Files of the cached stages that the method uses, each with a result for every fold."""
 
-    chosen: str | None = None
-    kernel: str | None = None
-    shift: str | None = None  # a table with `fold`, `subject` and `shift_s`
-    searched: Sequence[str] | None = None  # tables with `fold`, for `Decoder.resume`
+    space: Space
+    chosen_file: str | None = None
+    kernel_file: str | None = None
+    shift_file: str | None = None  # a table with `fold`, `subject` and `shift_s`
+    search_files: Sequence[str] | None = None  # tables with `fold`, for `Decoder.resume`
 
     @classmethod
-    def from_inputs(cls, inputs: Any) -> "Prepared":
-        return cls(**{each.name: inputs.get(each.name) for each in fields(cls)})
+    def from_inputs(cls, space: Space, inputs: Mapping[str, Any]) -> "StoredFiles":
+        return cls(space, *map(inputs.get, ("chosen", "kernel", "shift", "searched")))
+
+    def chosen(self, fold: Fold) -> Array | None:
+        return read_maps(self.chosen_file, self.space, fold.index)[0] if self.chosen_file else None
+
+    def kernel(self, fold: Fold) -> Array | None:
+        return read_kernel(self.kernel_file, fold.index)
+
+    def shifts(self, fold: Fold) -> Mapping[str, float]:
+        rows = _rows_of(fold, [self.shift_file] if self.shift_file else [])
+        return {row["subject"]: float(row["shift_s"]) for row in rows}
+
+    def searched(self, fold: Fold) -> list[Row]:
+        return _rows_of(fold, self.search_files or ())
 
 
 def share_of(folds: Sequence[Fold], part: str | None) -> Sequence[Fold]:
     """The folds of a job whose `part` reads like `2of6`."""
     number, count = map(int, (part or "1of1").split("of"))
     return folds[number - 1 :: count]
-
-
-def fold_features(
-    study: Study, options: FeatureOptions, prepared: Prepared, fold: Fold
-) -> tuple[Projection, list[Run]]:
-    """All of the study's runs, with the features and the label shift that the fold learnt."""
-    chosen = read_maps(prepared.chosen, study.space, fold.index)[0] if prepared.chosen else None
-    training = fold.training(study.runs, study.labels)[0]
-    if sum(run.filter.degrees_of_freedom for run in training) < _MIN_DEGREES_OF_FREEDOM:
-        raise InputError(
-            "cv",
-            f"Cleaned on their own, the training scans of fold {fold.index} have next to no "
-            "degrees of freedom left.",
-            "Use fewer confounds, no low-pass filter, or more `cv.n_blocks`; or leave out runs.",
-        )
-    kernel = read_kernel(prepared.kernel, fold.index)
-    projection = fold_projection(options, study.runs, training, chosen, kernel)
-    runs = projection.apply(study.runs)
-    if prepared.shift:
-        shifts = {row["subject"]: float(row["shift_s"]) for row in _rows_of(fold, [prepared.shift])}
-        runs = [replace(run, shift_s=shifts[run.subject]) for run in runs]
-    return projection, runs
 
 
 def _rows_of(fold: Fold, paths: Sequence[str]) -> list[Row]:
@@ -156,64 +146,58 @@ def decode(
     study: Study,
     method: Method,
     roi: str,
-    prepared: Prepared,
+    stored: Stored,
     folds: Sequence[Fold],
     n_jobs: int = 1,
 ) -> Outcome:
     """The `n_jobs` go to the method if it can use them, and otherwise share the folds."""
     inner, outer = (n_jobs, 1) if method.build().uses_threads else (1, n_jobs)
-    outcome = Outcome()
-    for each in forked_map(
-        partial(_decode_fold, study, method, roi, prepared, inner), folds, outer
-    ):
+    validation, outcome = CrossValidation(study, method, stored, inner), Outcome()
+    for each in forked_map(partial(_decode_fold, validation, roi), folds, outer):
         outcome.add(each)
     return outcome
 
 
-def _decode_fold(
-    study: Study, method: Method, roi: str, prepared: Prepared, n_jobs: int, fold: Fold
-) -> Outcome:
+def _decode_fold(validation: CrossValidation, roi: str, fold: Fold) -> Outcome:
+    study, prepared = validation.study, validation.prepare(fold)
     logger.info("Fold %d (of %d in the study)", fold.index, len(study.folds))
-    projection, runs = fold_features(study, method.features, prepared, fold)
-    decoder = method.build(n_jobs)
-    if prepared.searched:
-        decoder.resume(_rows_of(fold, prepared.searched))
-    training, known = fold.training(runs, study.labels)
-    voxels = fold.training(study.runs, study.labels)[0]
-    again = reselector(method.features, voxels, known, training, method.seed, n_jobs)
-    decoder.fit_selected(training, known, again)
-    about = {"roi": roi, "method": method.name, "fold": fold.index}
-    scored, untrained = fold_predictions(study, fold, decoder, runs, about)
+    decoder = prepared.fit()
+    about = {"roi": roi, "method": validation.method.name, "fold": fold.index}
+    scored, untrained = fold_predictions(study, prepared, decoder, about)
     outcome = Outcome(scored)
     if untrained:
         outcome.add_rows(UNTRAINED, untrained)
-    _add_maps(outcome, decoder.maps(), projection)
+    _add_maps(outcome, decoder.maps(), prepared.projection)
     for name, rows in decoder.tables().items():
         outcome.add_rows(name, [about | row for row in rows])
-    for index, run in fold.testing(runs).items():
-        where = _where(study, index) | about
-        truth, numbers = study.labels[index][fold.test[index]], np.flatnonzero(fold.test[index])
-        _add_maps(outcome, decoder.run_maps(run), projection)
-        for name, rows in decoder.run_tables(run).items():
+    for side in prepared.testing:
+        where, numbers = _where(study, side.index) | about, study.trials.number[side.trials]
+        truth = study.labels[side.index][numbers]
+        _add_maps(outcome, decoder.run_maps(side.run), prepared.projection)
+        for name, rows in decoder.run_tables(side.run).items():
             outcome.add_rows(name, [where | _with_truth(row, numbers, truth) for row in rows])
     return outcome
 
 
 def fold_predictions(
-    study: Study, fold: Fold, decoder: Decoder, runs: Sequence[Run], about: Row
+    study: Study, fold: PreparedFold, decoder: Decoder, about: Row
 ) -> tuple[list[Row], list[Row]]:
     """The rows of the fold's test trials, and those of its trials of a class that never trains."""
-    baseline = study.target.baseline(np.concatenate(study.labels)[np.concatenate(fold.train)])
+    baseline = study.target.baseline(np.concatenate(fold.labels))
     offset = {"baseline": baseline} if isinstance(study.target, Number) else {}
-    found: tuple[list[Row], list[Row]] = [], []
-    for side, own in zip((fold, fold.probing), found, strict=True):
-        for index, run in side.testing(runs).items():
-            where, numbers = _where(study, index) | about, np.flatnonzero(side.test[index])
+
+    def rows_of(sides: Sequence[TestSide], is_scored: bool) -> list[Row]:
+        found = []
+        for side in sides:
+            where, numbers = _where(study, side.index) | about, study.trials.number[side.trials]
             # The test labels are first touched here, after fitting, and only to be written down.
-            rows = _predictions(decoder, run, study.labels[index][numbers], study)
-            rows = [row | offset for row in rows]
-            own += _placed(study, index, numbers, where, rows, is_scored=side is fold)
-    return found
+            rows = _predictions(decoder, side.run, study.labels[side.index][numbers], study)
+            found += _placed(
+                study, side.index, numbers, where, [r | offset for r in rows], is_scored
+            )
+        return found
+
+    return rows_of(fold.testing, is_scored=True), rows_of(fold.untrained, is_scored=False)
 
 
 def _where(study: Study, run: int) -> Row:
@@ -254,7 +238,7 @@ def _add_maps(outcome: Outcome, maps: dict[str, FeatureMap], projection: Project
 
 
 STAGE = Stage(
-    settings={"decode": lambda plan, method: plan.method_slice(method)},
+    settings={"decode": lambda plan, method: plan.method(method)},
     unit_targets=lambda plan: plan.method_files("decode", "predictions.csv"),
     notes=lambda plan: plan.method_files("decode", "notes.csv"),
     drawn=lambda plan: plan.method_files("decode", "details"),

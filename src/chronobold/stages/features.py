@@ -1,37 +1,42 @@
 """The features job: scores and chosen voxels for each fold."""
 
-from dataclasses import asdict
+from dataclasses import dataclass
 
 import numpy as np
 
-from chronobold.core.arrays import Array, Slice
+from chronobold.core.arrays import Array
 from chronobold.core.bins import bin_size
 from chronobold.core.folds import Fold
+from chronobold.evaluation.steps import SelectFeatures, Training
 from chronobold.evaluation.study import Study
 from chronobold.io.layout import selector_name
 from chronobold.io.maps import write_maps
 from chronobold.io.results import write_csv
-from chronobold.methods.features.selection import Estimates, FeatureOptions, Selection, select
+from chronobold.methods.features.selection import FeatureOptions, Selection
 from chronobold.stages.forking import forked_map
 from chronobold.stages.stage import Plan, Stage
 
 
+@dataclass(frozen=True)
+class Selector:
+    options: FeatureOptions
+    seed: int
+
+
 def write_features(
     study: Study,
-    options: FeatureOptions,
-    seed: int,
+    selector: Selector,
     n_jobs: int,
     scores_file: str,
     chosen_file: str,
     table_file: str,
 ) -> Array:
     """Both images have a volume for each fold. Returns which voxels are chosen: (folds, voxels)."""
-    estimates = Estimates()
-    inner, outer = (n_jobs, 1) if options.method == "forest" else (1, n_jobs)
+    inner, outer = (n_jobs, 1) if selector.options.method == "forest" else (1, n_jobs)
+    step = SelectFeatures(selector.options, selector.seed, inner)
 
     def choose(fold: Fold) -> Selection:
-        training = fold.training(study.runs, study.labels)
-        return select(options, *training, estimates, seed, inner, study.target)
+        return step.select(Training.of(fold, study.runs, study.labels, study.target))
 
     selections = list(forked_map(choose, study.folds, outer))
     scores = np.array([each.scores for each in selections], np.float32)
@@ -52,9 +57,9 @@ def write_features(
     return chosen > 0
 
 
-def _settings(plan: Plan, selector: str) -> Slice:
+def _settings(plan: Plan, selector: str) -> Selector:
     options = plan.selectors[selector]
-    return {"options": asdict(options), "seed": plan.config.seed * (options.method == "forest")}
+    return Selector(options, plan.config.seed if options.method == "forest" else 0)
 
 
 def prepared(plan: Plan, unit: str, roi: str, method: str) -> dict[str, str]:

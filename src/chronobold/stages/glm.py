@@ -93,7 +93,7 @@ def _drawn(plan: Plan) -> list[str]:
 
 STAGE = Stage(
     needs_whole_rois=True,
-    settings={"overlap": lambda plan, _: {"methods": list(plan.config.methods)}},
+    settings={"overlap": lambda plan, _: list(plan.config.methods)},
     unit_targets=lambda plan: plan.roi_files("glm", "overlap.csv"),
     study_targets=lambda plan: [plan.layout.top("overlap.csv")],
     drawn=_drawn,

@@ -6,29 +6,32 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from chronobold.core.arrays import Array, Row, Slice
+from chronobold.core.arrays import Array, Row
 from chronobold.core.errors import DataWarning, InputError, warn_of_data
 from chronobold.core.space import Geometry, Grid, Mesh, Space
 from chronobold.datasets.atlases import check_kind
 from chronobold.datasets.cleaning.images import resample
 from chronobold.datasets.rois import NATIVE_SPACES, RoiOptions
-from chronobold.evaluation.group_maps import MapTest, Tester, clusters_of, edges_of
+from chronobold.evaluation.clusters import clusters_of, edges_of
+from chronobold.evaluation.flips import Correction, MapTest, Tester
+from chronobold.evaluation.inference import Claim, between_groups, claim
 from chronobold.evaluation.significance import ALPHA
 from chronobold.io.files import read_json, write_json
 from chronobold.io.formats import hemisphere_files
-from chronobold.io.layout import GROUP, detail_file, slug
+from chronobold.io.layout import CENTRES, GROUP, LOGP, SCORE, detail_file, slug
 from chronobold.io.maps import read_image, read_maps, read_space, with_extension
 from chronobold.io.results import read_csv, write_csv
 from chronobold.io.surfaces import read_meshes
 from chronobold.stages import searchlight
 from chronobold.stages.dataset import with_companions
 from chronobold.stages.rois import AvailableVoxels, build_roi
-from chronobold.stages.searchlight import CENTRES, LOGP, SCORE, stem, supports_claim, write_map
+from chronobold.stages.spheres import MapName, confounding_of, stem, write_map
 from chronobold.stages.stage import Plan, Stage
+from chronobold.stages.tasks import read_designs
 
 COLUMNS = (
     "map", "cluster", "size", "peak", "peak_t", "x_mm", "y_mm", "z_mm", "structure", "vertex",
@@ -38,6 +41,42 @@ COLUMNS = (
 INDEX = "maps.json"
 #: Their samples are centred, so without an effect a pattern is as likely as its negative.
 _PATTERN_METHODS = ("lss", "lsa", "average")
+
+
+@dataclass(frozen=True)
+class Pooling:
+    """The settings of the group's job.
+
+    `obstacle` says why the subjects' maps cannot be pooled, and `caveat` what pooling assumes.
+    `meshes` has each unit's, and `patterns` the names of each ROI and method whose maps are tested.
+    """
+
+    maps: Sequence[MapName]
+    subjects: Sequence[str]
+    obstacle: str
+    caveat: str
+    has_classes: bool
+    correction: Correction
+    n_flips: int
+    cluster_p: float
+    seed: int
+    meshes: Sequence[str | None]
+    atlas: str | None
+    patterns: Sequence[tuple[str, str]]
+
+    def tester(self, space: Space) -> Tester:
+        edges = edges_of(space, read_meshes(self.meshes[0], space.geometry))
+        return Tester(edges, self.correction, self.n_flips, self.cluster_p, self.seed)
+
+
+class _Inputs(Protocol):
+    """As `inputs` gives them."""
+
+    maps: Sequence[str]
+    designs: Sequence[str]
+    members: Sequence[str]
+    details: Sequence[str]
+    rois: Sequence[str]
 
 
 def _pooled(subjects: Sequence[tuple[Array, Space]]) -> tuple[Array, Space]:
@@ -56,9 +95,11 @@ def _pooled(subjects: Sequence[tuple[Array, Space]]) -> tuple[Array, Space]:
     return np.array(maps, float), Space.of(inside, geometry)
 
 
-def _subject(folder: str) -> tuple[Array, Space]:
+def _subject(folder: str, name: MapName) -> tuple[Array, Space]:
     space = read_space(with_extension(stem(folder, CENTRES)))
-    return read_image(with_extension(stem(folder, SCORE)))[0][space.inside][None], space
+    return read_image(with_extension(stem(folder, name.prefix + SCORE)))[0][space.inside][
+        None
+    ], space
 
 
 def _atlas(path: str | None, geometry: Geometry) -> tuple[Array, list[str]]:
@@ -108,6 +149,8 @@ class _Tested:
     kind: str
     test: MapTest
     space: Space
+    claim: Claim
+    statistic: str = ""
 
 
 def _one_of(test: MapTest, count: int) -> MapTest:
@@ -115,14 +158,13 @@ def _one_of(test: MapTest, count: int) -> MapTest:
     return replace(test, p=np.minimum(test.p * count, 1), least_p=min(test.least_p * count, 1))
 
 
-def _tester(space: Space, settings: Slice) -> Tester:
-    return Tester(
-        edges_of(space, read_meshes(settings["mesh"], space.geometry)), **settings["test"]
-    )
+def _sidecar(folder: str, name: MapName) -> dict[str, Any]:
+    about: dict[str, Any] = read_json(stem(folder, f"{name.prefix}{SCORE}.json"))
+    return about
 
 
-def _score_maps(files: Any, settings: Slice) -> Iterator[_Tested]:
-    subjects = [_subject(folder) for folder in files.maps]
+def _score_maps(files: _Inputs, settings: Pooling, name: MapName) -> Iterator[_Tested]:
+    subjects = [_subject(folder, name) for folder in files.maps]
     maps, space = _pooled(subjects)
     usual = int(np.median([own.shape[1] for own, _ in subjects]))
     if not space.inside.any():
@@ -133,24 +175,34 @@ def _score_maps(files: Any, settings: Slice) -> Iterator[_Tested]:
             f"The group map covers the {maps.shape[2]:,} {space.geometry.noun} that every subject "
             f"has, where a subject has about {usual:,}. Check their masks and their alignment."
         )
-    scores, tester = maps[:, 0], _tester(space, settings)
-    yield _Tested("mean", f"{GROUP}_", "score", tester.against_zero(scores), space)
+    scores, tester = maps[:, 0], settings.tester(space)
+    confounding = [
+        confounding_of(name, [design], _sidecar(folder, name)["OwnConfounds"])[0]
+        for folder, design in zip(files.maps, files.designs, strict=True)
+    ]
+    about = space, claim(confounding), name.statistic
+    test = tester.against_zero(scores)
+    yield _Tested(f"mean{name.label}", f"{GROUP}_{name.prefix}", "score", test, *about)
     members = {row["subject"]: row["group"] for path in files.members for row in read_csv(path)}
-    groups = np.array([members.get(subject, "") for subject in settings["subjects"]])
-    names = [name for name in sorted(set(members.values())) if (groups == name).sum() > 1]
+    groups = np.array([members.get(subject, "") for subject in settings.subjects])
+    names = [group for group in sorted(set(members.values())) if (groups == group).sum() > 1]
     if small := sorted(set(members.values()) - set(names)):
         warn_of_data(f"No map compares a group of one subject: {', '.join(small)}.")
+    n_classes = np.array([float(read_csv(path)[0]["n_classes"] or 0) for path in files.designs])
     pairs = list(itertools.combinations(names, 2))
     for one, other in pairs:
-        test = _one_of(tester.between(scores[groups == one], scores[groups == other]), len(pairs))
-        prefix = f"between/group-{slug(one)}_other-{slug(other)}_"
-        yield _Tested(f"{one} minus {other}", prefix, "score", test, space)
+        first, second = groups == one, groups == other
+        test = _one_of(tester.between(scores[first], scores[second]), len(pairs))
+        allowed = between_groups(confounding, n_classes[first].tolist(), n_classes[second].tolist())
+        prefix = f"between/group-{slug(one)}_other-{slug(other)}_{name.prefix}"
+        title = f"{one} minus {other}{name.label}"
+        yield _Tested(title, prefix, "score", test, space, allowed, name.statistic)
 
 
-def _pattern_maps(files: Any, settings: Slice) -> Iterator[_Tested]:
+def _pattern_maps(files: _Inputs, settings: Pooling) -> Iterator[_Tested]:
     """`files.details` and `files.rois` hold every subject's, for one method and ROI at a time."""
-    count = len(settings["subjects"])
-    for number, (roi, method) in enumerate(settings["patterns"]):
+    count, allowed = len(settings.subjects), claim(read_designs(files.designs).values())
+    for number, (roi, method) in enumerate(settings.patterns):
         own = slice(number * count, (number + 1) * count)
         sidecars = [detail_file(folder, "patterns.json") for folder in files.details[own]]
         volumes: list[Any] = [
@@ -168,50 +220,68 @@ def _pattern_maps(files: Any, settings: Slice) -> Iterator[_Tested]:
             warn_of_data(f"The ROI '{roi}' has no group pattern: no place is in every subject.")
             continue
         maps /= np.maximum(np.sqrt((maps**2).mean(axis=2, keepdims=True)), 1e-30)
-        are_mirrored = len(volumes[0]) == 2 and settings["score"] == "balanced_accuracy"
-        names, tester = volumes[0][: 1 if are_mirrored else None], _tester(space, settings)
+        are_mirrored = len(volumes[0]) == 2 and settings.has_classes
+        names, tester = volumes[0][: 1 if are_mirrored else None], settings.tester(space)
         for index, name in enumerate(names):
             test = _one_of(tester.against_zero(maps[:, index], two_sided=True), len(names))
             prefix = f"patterns/roi-{slug(roi)}_method-{slug(method)}_class-{slug(name)}_"
-            yield _Tested(f"pattern of {name} ({method}, {roi})", prefix, "pattern", test, space)
+            title = f"pattern of {name} ({method}, {roi})"
+            yield _Tested(title, prefix, "pattern", test, space, allowed)
 
 
-def write_group_maps(files: Any, settings: Slice, folder: str, table: str) -> None:
-    """If the subjects cannot be pooled, the folder gets only an index that says why."""
+def write_group_maps(files: _Inputs, settings: Pooling, folder: str, table: str) -> None:
+    """If the subjects cannot be pooled, the folder gets only an index that says why.
+
+    The `table` then lists the subjects' own clusters, which otherwise lie in the folder.
+    """
     Path(folder).mkdir(parents=True, exist_ok=True)
-    is_sound, rows, index = supports_claim(files.designs, False), [], []
-    tests = itertools.chain(_score_maps(files, settings), _pattern_maps(files, settings))
-    for each in () if settings["obstacle"] else tests:
+    rows, index = [], []
+    scores = (_score_maps(files, settings, name) for name in settings.maps)
+    for each in (
+        () if settings.obstacle else itertools.chain(*scores, _pattern_maps(files, settings))
+    ):
         test, space = each.test, each.space
-        if not is_sound:
+        if not each.claim.is_supported:
             test = replace(test, p=np.ones(len(test.p)))
         mask, logp = each.prefix + CENTRES, each.prefix + LOGP
         effect = f"{each.prefix}stat-{each.kind}_statmap"
         write_map(f"{folder}/{mask}", np.ones(len(test.p)), space)
         write_map(f"{folder}/{effect}", test.effect, space)
         write_map(f"{folder}/{logp}", np.log10(1 / test.p), space)
-        meshes = read_meshes(settings["mesh"], space.geometry)
-        found = cluster_rows(test, space, meshes, settings["atlas"])
-        rows += [row | {"map": each.name} for row in found]
-        about = {"Name": each.name, "Kind": each.kind, "LeastP": test.least_p}
+        meshes = read_meshes(settings.meshes[0], space.geometry)
+        rows += [
+            row | {"map": each.name} for row in cluster_rows(test, space, meshes, settings.atlas)
+        ]
+        about: Row = {"Name": each.name, "Kind": each.kind, "Score": each.statistic}
+        about |= {"LeastP": test.least_p, "SupportsClaim": each.claim.is_supported}
         index.append(about | {"Mask": mask, "Effect": effect, "LogP": logp})
-    if index and settings["caveat"]:
-        warn_of_data(settings["caveat"])
-    content = {"Maps": index, "Obstacle": settings["obstacle"], "SupportsClaim": is_sound}
-    write_json(stem(folder, INDEX), content | {"Subjects": settings["subjects"]})
-    write_csv(table, rows, COLUMNS)
+    if index and settings.caveat:
+        warn_of_data(settings.caveat)
+    is_sound = all(entry["SupportsClaim"] for entry in index)
+    content = {"Maps": index, "Obstacle": settings.obstacle, "SupportsClaim": is_sound}
+    write_json(stem(folder, INDEX), content | {"Subjects": settings.subjects})
+    own = list(unit_clusters(files.maps, settings))
+    if index and own:
+        write_csv(stem(folder, "desc-subjects_clusters.csv"), own, COLUMNS)
+    write_csv(table, rows if index else own, COLUMNS)
 
 
-def write_pooled_clusters(folder: str, settings: Slice, table: str) -> None:
-    """Of a map that was decoded across subjects, and tested by relabelling the whole study."""
-    (scores,), space = _subject(folder)
-    rows = []
-    if read_json(stem(folder, f"{SCORE}.json"))["Permutations"]:
-        logp = read_image(with_extension(stem(folder, LOGP)))[0][space.inside].astype(float)
-        test = MapTest(scores, np.full(len(scores), np.nan), (10**-logp).round(7), np.nan)
-        meshes = read_meshes(settings["mesh"], space.geometry)
-        rows = cluster_rows(test, space, meshes, settings["atlas"])
-    write_csv(table, (row | {"map": "across subjects"} for row in rows), COLUMNS)
+def unit_clusters(folders: Sequence[str], settings: Pooling) -> Iterator[Row]:
+    """Of each unit's own maps, as its relabellings test them."""
+    # One atlas cannot name the places of several subjects in their own spaces.
+    atlas = None if settings.obstacle and len(folders) > 1 else settings.atlas
+    for (folder, mesh), name in itertools.product(
+        zip(folders, settings.meshes, strict=True), settings.maps
+    ):
+        if not _sidecar(folder, name)["Permutations"]:
+            continue
+        (scores,), space = _subject(folder, name)
+        logp = read_image(with_extension(stem(folder, name.prefix + LOGP)))[0][space.inside]
+        p = (10 ** -logp.astype(float)).round(7)
+        test, unit = MapTest(scores, np.full(len(p), np.nan), p, np.nan), Path(folder).parent.name
+        title = ("across subjects" if unit == GROUP else unit) + name.label
+        for row in cluster_rows(test, space, read_meshes(mesh, space.geometry), atlas):
+            yield row | {"map": title}
 
 
 def _obstacle(plan: Plan) -> str:
@@ -242,8 +312,9 @@ def atlas_path(plan: Plan) -> str | None:
 
 
 def given_files(plan: Plan) -> list[str]:
-    atlas, meshes = atlas_path(plan), searchlight.mesh_files(plan, plan.units[0])
-    return meshes + with_companions(plan, [atlas] if atlas else [])
+    atlas = atlas_path(plan)
+    meshes = {path: None for unit in plan.units for path in searchlight.mesh_files(plan, unit)}
+    return list(meshes) + with_companions(plan, [atlas] if atlas else [])
 
 
 def tested_patterns(plan: Plan) -> list[tuple[str, str]]:
@@ -268,27 +339,30 @@ def inputs(plan: Plan) -> dict[str, list[str]]:
 
 def effort(plan: Plan) -> int:
     """The job's minutes on a fine grid, at most."""
-    n_maps = 4 + 16 * len(tested_patterns(plan))
+    n_maps = 4 * len(searchlight.map_names(plan)) + 16 * len(tested_patterns(plan))
     return int(3 * n_maps * max(plan.config.searchlight.n_flips // 1000, 1))
 
 
-def _settings(plan: Plan, _: str) -> Slice:
+def _settings(plan: Plan, _: str) -> Pooling:
     options = plan.config.searchlight
     caveat = (
         "The images name no template space. The group map takes the subjects' places to "
         "correspond because their grids are equal."
     )
-    test = {"correction": options.correction, "n_draws": options.n_flips}
-    return {
-        "subjects": plan.inventory.subjects,
-        "obstacle": _obstacle(plan),
-        "caveat": "" if plan.runs(plan.units[0])[0].space else caveat,
-        "score": plan.config.events.predicted.score_column,
-        "test": test | {"cluster_p": options.cluster_p, "seed": plan.config.seed},
-        "mesh": plan.mesh(plan.units[0]),
-        "atlas": atlas_path(plan),
-        "patterns": tested_patterns(plan),
-    }
+    return Pooling(
+        maps=searchlight.map_names(plan),
+        subjects=plan.inventory.subjects,
+        obstacle=_obstacle(plan),
+        caveat="" if plan.runs(plan.units[0])[0].space else caveat,
+        has_classes=not plan.config.events.target,
+        correction=options.correction,
+        n_flips=options.n_flips,
+        cluster_p=options.cluster_p,
+        seed=plan.config.seed,
+        meshes=[plan.mesh(unit) for unit in plan.units],
+        atlas=atlas_path(plan),
+        patterns=tested_patterns(plan),
+    )
 
 
 def _check(plan: Plan) -> list[InputError]:

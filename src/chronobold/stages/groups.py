@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chronobold.core.arrays import Array, Row, Slice
+from chronobold.core.arrays import Array, Row
 from chronobold.core.errors import warn_of_data
 from chronobold.core.options import option
-from chronobold.core.target import Target, target_of
+from chronobold.core.target import Target
 from chronobold.datasets.bids.participants import read_groups
+from chronobold.evaluation.inference import Confounding, between_groups
 from chronobold.evaluation.over_subjects import welch, with_holm
 from chronobold.io.results import read_csv, write_csv
 from chronobold.stages.stage import Plan, Stage
@@ -51,30 +52,51 @@ def compare_groups(
             scores = [column(rows, target.score_column) for rows in sides]
             chance = [column(rows, target.chance_column) for rows in sides]
             estimate = welch(scores[0] - chance[0], scores[1] - chance[1])
-            cells_of_row = (
-                *(*where, *pair, *map(len, sides), *(each.mean() for each in scores)),
-                *(estimate.value, estimate.low, estimate.high),
-                not are_independent or np.isnan(estimate.p_value),
-                not any(row.get("confounds") for rows in sides for row in rows),
-                estimate.p_value,
+            confounding = [Confounding.of_row(row) for rows in sides for row in rows]
+            # With classes, chance is one over their number. An angle's varies with the predictions.
+            levels = [[0.0] if target.is_graded else each.tolist() for each in chance]
+            claim = between_groups(confounding, *levels)
+            found.append(
+                {
+                    **dict(zip(("roi", "method", "group", "other"), (*where, *pair), strict=True)),
+                    "n_subjects": len(sides[0]),
+                    "n_other": len(sides[1]),
+                    "mean": scores[0].mean(),
+                    "mean_other": scores[1].mean(),
+                    "difference": estimate.value,
+                    "ci_low": estimate.low,
+                    "ci_high": estimate.high,
+                    "descriptive": not are_independent or np.isnan(estimate.p_value),
+                    "supports_claim": claim.is_supported,
+                    "p_value": estimate.p_value,
+                }
             )
-            found.append(dict(zip(COLUMNS, cells_of_row, strict=False)))
     return with_holm(found)
 
 
+@dataclass(frozen=True)
+class Grouping:
+    """The `column` of participants.tsv that divides the `subjects`."""
+
+    column: str
+    subjects: Sequence[str]
+    target: Target
+    are_independent: bool
+
+
 def write_groups(
-    summary: str, participants: str, settings: Slice, table: str, members: str
+    summary: str, participants: str, settings: Grouping, table: str, members: str
 ) -> None:
-    rows, subjects = read_csv(summary), settings["subjects"]
-    groups = read_groups(participants, settings["column"], subjects)
+    rows, subjects = read_csv(summary), settings.subjects
+    groups = read_groups(participants, settings.column, subjects)
     if missing := [f"sub-{subject}" for subject in subjects if subject not in groups]:
         warn_of_data(
-            f"participants.tsv gives no '{settings['column']}' for {', '.join(missing)}, who are "
+            f"participants.tsv gives no '{settings.column}' for {', '.join(missing)}, who are "
             "left out of the comparison of groups."
         )
     if len(set(groups.values())) < 2:
         warn_of_data("The participants of this analysis are in one group, so none are compared.")
-    found = compare_groups(rows, groups, target_of(**settings["target"]), settings["independent"])
+    found = compare_groups(rows, groups, settings.target, settings.are_independent)
     write_csv(table, found, COLUMNS)
     write_csv(members, ({"subject": name, "group": own} for name, own in groups.items()))
 
@@ -83,13 +105,10 @@ def participants_file(plan: Plan) -> str:
     return os.path.join(plan.bids_dir, "participants.tsv")
 
 
-def _settings(plan: Plan, _: str) -> Slice:
-    return {
-        "column": plan.config.groups.column,
-        "subjects": plan.inventory.subjects,
-        "target": plan.config.events.predicted.settings,
-        "independent": plan.config.cv.scheme != "subject",
-    }
+def grouping(plan: Plan, _: str) -> Grouping:
+    config, are_independent = plan.config, plan.inference.are_independent
+    column = config.groups.column or ""
+    return Grouping(column, plan.inventory.subjects, config.events.predicted, are_independent)
 
 
 def _if_asked(plan: Plan, *names: str) -> list[str]:
@@ -98,7 +117,7 @@ def _if_asked(plan: Plan, *names: str) -> list[str]:
 
 STAGE = Stage(
     options={"groups": option(GroupOptions(), "Groups of participants to compare.")},
-    settings={"between_groups": _settings},
+    settings={"between_groups": grouping},
     study_targets=lambda plan: _if_asked(plan, "between_groups.csv", "group_members.csv"),
     drawn=lambda plan: _if_asked(plan, ".chronobold/groups_notes.csv"),
     sections={215: "chronobold.report.groups:groups_section"},

@@ -3,51 +3,67 @@
 import math
 import warnings
 from collections.abc import Collection, Sequence
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from chronobold.core.arrays import IN_MEMORY_VALUES, Row, Slice
+from chronobold.core.arrays import Row
 from chronobold.core.errors import DataWarning, InputError
 from chronobold.core.options import option
-from chronobold.core.runs import Events, share_kernel
-from chronobold.core.target import target_of
-from chronobold.evaluation.crossed_null import null_scores, relabellings
-from chronobold.evaluation.refit import Refit
+from chronobold.core.runs import Events
+from chronobold.core.target import Target
+from chronobold.evaluation.crossed_null import Relabeller, relabellings
+from chronobold.evaluation.engine import null_scores
+from chronobold.evaluation.places import Place, for_many_fits, validations
+from chronobold.evaluation.questions.decode import Decode
 from chronobold.evaluation.relabelling import ENOUGH, InferenceOptions, Relabelling
 from chronobold.evaluation.significance import ALPHA
+from chronobold.evaluation.steps import StoredKernel
 from chronobold.evaluation.study import Method, Study
 from chronobold.io.matrices import read_kernel
 from chronobold.io.results import read_csv, write_csv
-from chronobold.methods.scans.search import ShiftOptions
 from chronobold.stages.inputs import kept_columns
 from chronobold.stages.stage import Plan, Stage
+from chronobold.stages.tasks import numbers_of
 
 #: Snakemake plans this many in a few minutes.
 MOST_JOBS = 100_000
+_PER_JOB = 100
+
+
+@dataclass(frozen=True)
+class Permuting:
+    """It lacks the number of permutations, so that asking for more keeps those already done."""
+
+    method: Method
+    relabeller: Relabeller
 
 
 def permute(
-    study: Study, settings: Any, roi: str, numbers: str, kernel: str | None, n_jobs: int
+    study: Study, settings: Permuting, place: Place, span: str, kernel: str | None, n_jobs: int
 ) -> list[Row]:
-    """`numbers` reads like `101to200`. The draws depend on neither the method nor the ROI."""
-    first, last = map(int, numbers.split("to"))
-    method = Method.from_settings(settings["method"])
-    how = (settings["both_ways"], settings["relabelling"], method.seed, study.target)
-    ways = relabellings(study.runs, study.labels, study.columns, *how)
-    if sum(np.prod(run.series.shape) for run in study.runs) <= IN_MEMORY_VALUES:
-        runs = [replace(run, series=np.array(run.data)) for run in study.runs]
-        study = replace(study, runs=share_kernel(runs))
-    shift = ShiftOptions(**settings["shift"])
-    refit = Refit(study, method, shift, read_kernel(kernel, 0), n_jobs)
-    scores = null_scores(refit, ways, range(first, last + 1))
-    return [
-        {"subject": subject, "roi": roi, "method": method.name}
-        | {"permutation": number, study.target.score_column: score}
-        for subject, values in scores.items()
-        for number, score in enumerate(values, first)
-    ]
+    """All of a place's parts get the same relabellings, so their largest score has a null too."""
+    relabellings, numbers = settings.relabeller.of(study), numbers_of(span)
+    stored, rows = StoredKernel(read_kernel(kernel, 0)), []
+    for batch in place.batches(study):
+        parts = [for_many_fits(part) for part in place.parts(study, batch)]
+        own = validations(parts, settings.method, stored, n_jobs)
+        for part, found in zip(
+            parts, null_scores(Decode(), own, relabellings, numbers), strict=True
+        ):
+            for subject, null in found.items():
+                about = {"subject": subject, "roi": part.name, "method": settings.method.name}
+                for number, score in zip(numbers, null, strict=True):
+                    rows.append(about | {"permutation": number, study.target.score_column: score})
+    return rows
+
+
+@dataclass(frozen=True)
+class Gathering:
+    target: Target
+    units: Sequence[str]
+    permutations: int
+    relabeller: Relabeller
 
 
 @dataclass(frozen=True)
@@ -58,7 +74,7 @@ class _Design:
     subject: str
 
 
-def _relabelling(trials_file: str, settings: Any) -> tuple[Relabelling, list[Row]]:
+def _relabelling(trials_file: str, settings: Gathering) -> tuple[Relabelling, list[Row]]:
     """What `permute` chose for this unit, and a row that names each run."""
     by_run: dict[str, list[dict[str, str]]] = {}
     for row in read_csv(trials_file):
@@ -68,25 +84,29 @@ def _relabelling(trials_file: str, settings: Any) -> tuple[Relabelling, list[Row
         times = [(row["onset"], row["duration"]) for row in rows if row["status"] == status]
         return Events(*np.array(times, float).reshape(-1, 2).T)
 
-    designs, labels, target = [], [], target_of(**settings["target"])
+    designs, labels, target = [], [], settings.target
     for rows in by_run.values():
         trials, context, nuisance = (events(rows, s) for s in ("decoded", "excluded", "nuisance"))
         designs.append(_Design(trials, context, nuisance, rows[0]["subject"]))
         labels.append(target.parse([row["label"] for row in rows if row["status"] == "decoded"]))
     names = [{k: rows[0][k] for k in ("subject", "session", "run")} for rows in by_run.values()]
     columns = kept_columns([row for rows in by_run.values() for row in rows], list(by_run))
-    how = (False, settings["relabelling"], settings["seed"], target)
+    how = (False, settings.relabeller.scheme, settings.relabeller.seed, target)
     return relabellings(designs, labels, columns, *how)[0], names
 
 
 def gather(
-    parts: Sequence[str], trials: Sequence[str], settings: Any, scores_file: str, schemes_file: str
+    parts: Sequence[str],
+    trials: Sequence[str],
+    settings: Gathering,
+    scores_file: str,
+    schemes_file: str,
 ) -> None:
     """Join the jobs' scores, and say how each run was relabelled. `trials` has a file a unit."""
     write_csv(scores_file, (row for path in parts for row in read_csv(path)))
     rows: list[Row] = []
     caveats: dict[str, list[str]] = {}
-    for unit, path in zip(settings["units"], trials, strict=True):
+    for unit, path in zip(settings.units, trials, strict=True):
         relabelling, names = _relabelling(path, settings)
         orders = {i: n for n, group in enumerate(relabelling.groups, 1) for i in group}
         count = relabelling.n_different
@@ -98,36 +118,22 @@ def gather(
     for caveat, units in caveats.items():
         who = ", ".join(units[:3]) + (f" and {len(units) - 3} more" if units[3:] else "")
         warnings.warn(f"{who}: {relabelling.target.worded(caveat)}", DataWarning, stacklevel=2)
-    if 1 / (settings["permutations"] + 1) > ALPHA:
+    if 1 / (settings.permutations + 1) > ALPHA:
         message = f"With fewer than 19 `permutations`, no subject's p-value can reach {ALPHA}."
         warnings.warn(message, DataWarning, stacklevel=2)
 
 
-def _permute(plan: Plan, method: str) -> Slice:
-    # The number of permutations is left out, so that asking for more keeps those already done.
-    settings = plan.method_slice(method)
-    return {
-        "method": settings,
-        "shift": asdict(plan.config.label_shift) if plan.decoders[method].needs_shift else {},
-        "relabelling": plan.config.inference.relabelling,
-        "both_ways": plan.config.cv.both_ways,
-    }
+def _permute(plan: Plan, method: str) -> Permuting:
+    return Permuting(plan.method(method), plan.relabeller)
 
 
-def _gather(plan: Plan, _: str) -> Slice:
-    return {
-        "target": plan.config.events.predicted.settings,
-        "units": plan.units,
-        "rois": plan.rois,
-        "methods": plan.methods,
-        "permutations": plan.config.permutations,
-        "relabelling": plan.config.inference.relabelling,
-        "seed": plan.config.seed,
-    }
+def _gather(plan: Plan, _: str) -> Gathering:
+    config = plan.config
+    return Gathering(config.events.predicted, plan.units, config.permutations, plan.relabeller)
 
 
 def per_job(plan: Plan, method: str) -> int:
-    return plan.config.inference.per_job or (5 if plan.decoders[method].is_heavy else 100)
+    return plan.config.inference.per_job or (5 if plan.decoders[method].is_heavy else _PER_JOB)
 
 
 def effort(plan: Plan, method: str) -> int:
@@ -136,8 +142,10 @@ def effort(plan: Plan, method: str) -> int:
     return count * (60 if plan.decoders[method].is_heavy else 1)
 
 
-def _numbers(plan: Plan, method: str) -> list[str]:
-    total, size = plan.config.permutations, per_job(plan, method)
+def spans(plan: Plan, own: int | None = None, size: int | None = None) -> list[str]:
+    """Each job's relabellings, such as `101to200`. A section may have its `own` number of them."""
+    total = plan.config.permutations if own is None else own
+    size = size or plan.config.inference.per_job or _PER_JOB
     return [f"{start + 1}to{min(start + size, total)}" for start in range(0, total, size)]
 
 
@@ -152,7 +160,7 @@ def parts(plan: Plan, rois: Collection[str], stage: str, suffix: str) -> list[st
         for unit in plan.units
         for roi in rois
         for method in plan.methods
-        for numbers in _numbers(plan, method)
+        for numbers in spans(plan, size=per_job(plan, method))
     ]
 
 
@@ -172,6 +180,8 @@ def notes(plan: Plan) -> list[str]:
 def _check(plan: Plan) -> list[InputError]:
     total = plan.config.permutations
     each = sum(math.ceil(total / per_job(plan, method)) for method in plan.methods)
+    for section in (plan.config.timecourse, plan.config.rsa):
+        each += len(spans(plan, section.permutations)) if section.enabled else 0
     count = each * len(plan.units) * len(plan.all_rois)
     if count <= MOST_JOBS:
         return []

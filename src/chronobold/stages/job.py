@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from chronobold.core.errors import DataWarning, InputError
-from chronobold.io.manifests import write_manifest
+from chronobold.io.manifests import JOBS, write_manifest
 from chronobold.io.results import read_csv, write_csv
 
 logger = logging.getLogger("chronobold")
@@ -35,7 +35,7 @@ def job(snakemake: Any) -> Iterator[None]:
             Path(manifest).unlink(missing_ok=True)
             with noting(snakemake.output.get("notes")):
                 yield
-            write_manifest(manifest, snakemake.params.output_dir, snakemake.output)
+            write_manifest(manifest, manifest.rpartition(JOBS)[0], snakemake.output)
         except OSError as error:
             if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS):
                 raise

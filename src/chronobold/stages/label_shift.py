@@ -3,12 +3,12 @@
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from chronobold.core.arrays import Array, Row, Slice
+from chronobold.core.arrays import Array, Row
 from chronobold.core.errors import DataWarning
 from chronobold.core.runs import Run
 from chronobold.core.space import Space
@@ -213,12 +213,6 @@ def _searched_rois(plan: Plan) -> list[str]:
     return [roi for roi, name in plan.rois.items() if only in (None, name)]
 
 
-def _search(plan: Plan, _: str) -> Slice:
-    options = asdict(plan.config.label_shift)
-    del options["baselines"], options["roi"]
-    return {"options": options}
-
-
 def search_files(plan: Plan, suffix: str) -> list[str]:
     """One of the search's files, for each unit and each ROI that is searched."""
     rois = _searched_rois(plan)
@@ -226,7 +220,7 @@ def search_files(plan: Plan, suffix: str) -> list[str]:
 
 
 def prepared(plan: Plan, unit: str, roi: str, method: str) -> dict[str, Any]:
-    """This stage's inputs to the method's decoding job, by their field of `Prepared`."""
+    """This stage's inputs to the method's decoding job, by their field of `StoredFiles`."""
     if not plan.decoders[method].needs_shift:
         return {}
     searched = roi if plan.config.label_shift.roi is None else _searched_rois(plan)[0]
@@ -245,7 +239,7 @@ def _study_targets(plan: Plan) -> list[str]:
 
 STAGE = Stage(
     needs_whole_rois=True,
-    settings={"label_shift": _search},
+    settings={"label_shift": lambda plan, _: plan.config.label_shift.of_search},
     prepared=prepared,
     unit_targets=_unit_targets,
     study_targets=_study_targets,

@@ -3,21 +3,22 @@
 import logging
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Annotated
 
 import numpy as np
 from annotated_types import Le, MaxLen
 
-from chronobold.core.arrays import Array, Row, Slice
+from chronobold.core.arrays import Array, Row
 from chronobold.core.errors import DataWarning
 from chronobold.core.folds import Fold
 from chronobold.core.options import Count, Natural, option
 from chronobold.core.runs import Run
-from chronobold.evaluation.refit import Refit
+from chronobold.evaluation.engine import CrossValidation, PreparedFold, held_out
+from chronobold.evaluation.questions.decode import Decode, scored
+from chronobold.evaluation.steps import StoredKernel
 from chronobold.evaluation.study import Method, Study
 from chronobold.io.matrices import read_kernel
-from chronobold.methods.scans.search import ShiftOptions
 from chronobold.stages.stage import Plan, Stage
 
 
@@ -116,20 +117,17 @@ COLUMNS = (
 )  # fmt: skip
 
 
-class Learner(Refit):
+def learner(study: Study, method: Method, kernel: str | None, n_jobs: int = 1) -> CrossValidation:
     """Inside a run, it trains only on the scans that its training trials own."""
-
-    def __init__(
-        self, study: Study, method: Method, shift: ShiftOptions, kernel: str | None, n_jobs: int
-    ) -> None:
-        super().__init__(study, method, shift, read_kernel(kernel, 0), n_jobs, training_part)
+    stored = StoredKernel(read_kernel(kernel, 0))
+    return CrossValidation(study, method, stored, n_jobs, training_part)
 
 
 def learning_curve(
-    learner: Learner, roi: str, options: CurveOptions, measure: str
+    validation: CrossValidation, roi: str, options: CurveOptions, measure: str
 ) -> Iterator[Row]:
     """A row for each subject, size and repeat, over all folds. Every method gets the same draws."""
-    study, method = learner.study, learner.method
+    study, method = validation.study, validation.method
     strata = [np.zeros(len(own)) if study.target.is_graded else own for own in study.labels]
     pools = [Pool.of(fold, study.runs, strata, measure) for fold in study.folds]
     largest = min(pool.largest for pool in pools)
@@ -137,37 +135,53 @@ def learning_curve(
     if sizes[-1] > largest:
         message = f"The learning curves end at {largest} {measure}, all that some fold has."
         warnings.warn(message, DataWarning, stacklevel=2)
-    subjects = learner.tested()[1]
-    known: dict[tuple[int, bytes], Array] = {}  # small pools give the same draw again
+    question = _Remembering()
     for size in (size for size in sizes if size <= largest):
         logger.info("Training on %d %s", size, measure)
         for repeat in range(options.n_repeats):
-            predicted, n_training, drawn = [], [], []
+            drawn = []
             for pool in pools:
                 rng = np.random.default_rng([method.seed, size, repeat, pool.fold.index])
-                fold = replace(pool.fold, train=pool.draw(size, rng))
-                key = (fold.index, np.concatenate(fold.train).tobytes())
-                if key not in known:
-                    known[key] = learner.predict(fold, study.labels)
-                predicted.append(known[key])
-                drawn.append(fold)
-                n_training.append(np.concatenate(fold.train).sum())
-            for subject, figures in learner.figures(study.labels, predicted, drawn).items():
-                about = (subject, roi, method.name, measure, size, repeat, np.mean(n_training))
-                yield (
-                    dict(zip(COLUMNS, (*about, (subjects == subject).sum()), strict=True)) | figures
+                drawn.append(replace(pool.fold, train=pool.draw(size, rng)))
+            n_training = np.mean([np.concatenate(fold.train).sum() for fold in drawn])
+            ((found,),) = held_out(question, [validation], [study.labels], drawn)
+            for subject, own in found.by_subject().items():
+                about = (
+                    subject,
+                    roi,
+                    method.name,
+                    measure,
+                    size,
+                    repeat,
+                    n_training,
+                    len(own.true),
                 )
+                yield dict(zip(COLUMNS, about, strict=True)) | scored(own).figures()
 
 
-def _curve(plan: Plan, method: str) -> Slice:
-    settings = plan.method_slice(method)
-    shift = asdict(plan.config.label_shift) if plan.decoders[method].needs_shift else {}
-    return {
-        "method": settings,
-        "shift": shift,
-        "options": asdict(plan.config.learning_curve),
-        "measure": measure_of(plan.config.cv.scheme, not plan.config.events.target),
-    }
+@dataclass(frozen=True)
+class _Remembering(Decode):
+    """Small pools give the same draw again."""
+
+    known: dict[tuple[int, bytes], Array] = field(default_factory=dict)
+
+    def on_fold(self, fold: PreparedFold) -> Array:
+        key = fold.fold.index, np.concatenate(fold.fold.train).tobytes()
+        if key not in self.known:
+            self.known[key] = super().on_fold(fold)
+        return self.known[key]
+
+
+@dataclass(frozen=True)
+class Curve:
+    method: Method
+    options: CurveOptions
+    measure: str
+
+
+def _curve(plan: Plan, method: str) -> Curve:
+    measure = measure_of(plan.config.cv.scheme, not plan.config.events.target)
+    return Curve(plan.method(method), plan.config.learning_curve, measure)
 
 
 def kernel(plan: Plan, unit: str, roi: str, method: str) -> list[str]:

@@ -4,13 +4,13 @@ import itertools
 import os
 import warnings
 from collections.abc import Sequence
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, dataclass, fields, replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from chronobold.core.arrays import Row, Slice
+from chronobold.core.arrays import Row
 from chronobold.core.errors import DataWarning, InputError
 from chronobold.core.folds import Fold
 from chronobold.core.options import option
@@ -25,7 +25,8 @@ from chronobold.datasets.prediction import (
     read_trials,
 )
 from chronobold.evaluation.crossing import TRAINS
-from chronobold.evaluation.refit import Refit
+from chronobold.evaluation.engine import CrossValidation
+from chronobold.evaluation.steps import StoredKernel
 from chronobold.evaluation.study import Method, Study
 from chronobold.io.layout import GROUP
 from chronobold.io.matrices import read_kernel
@@ -37,10 +38,13 @@ from chronobold.stages.stage import Plan, Stage
 
 
 def fit_model(
-    refit: Refit, training: TrainingRecord, brain_mask: str | None, without: str | None = None
+    validation: CrossValidation,
+    training: TrainingRecord,
+    brain_mask: str | None,
+    without: str | None = None,
 ) -> Model:
     """Fit on every run but the one named `without`, with the features folded into the weights."""
-    study = refit.study
+    study = validation.study
     train = [np.full(len(labels), True) for labels in study.labels]
     for run, key in enumerate(study.keys):
         for trial in range(len(train[run])):
@@ -52,16 +56,17 @@ def fit_model(
             "Its unknown trials need a model of other runs, and those have fewer than two labels.",
             "Add a labelled run. A model that has seen a run's scans cannot predict them fairly.",
         )
-    fitted = refit.fit(Fold(0, train, [np.zeros_like(mask) for mask in train]), study.labels)
-    state = state_of(fitted.decoder)
-    if isinstance(fitted.projection, Subset):
-        used = fitted.projection.kept
+    fold = validation.prepare(Fold(0, train, [np.zeros_like(mask) for mask in train]))
+    fitted = fold.fit()
+    state = state_of(fitted)
+    if isinstance(fold.projection, Subset):
+        used = fold.projection.kept
     else:
         weights = state["weights"].swapaxes(-1, -2)
-        flat = fitted.projection.to_voxels("weights", weights.reshape(-1, weights.shape[-1]))
+        flat = fold.projection.to_voxels("weights", weights.reshape(-1, weights.shape[-1]))
         used = np.asarray(flat.any(axis=0))
         state["weights"] = flat[:, used].reshape(*weights.shape[:-1], -1).swapaxes(-1, -2)
-    decoder = restored(refit.method.build(), fitted.decoder.classes_, state)
+    decoder = restored(validation.method.build(), fitted.classes_, state)
     return Model(decoder, study.space.select(used), training, brain_mask)
 
 
@@ -80,15 +85,13 @@ def describe(study: Study, known: dict[str, Any], images: Sequence[str]) -> Trai
     return TrainingRecord.from_dict(known | learnt | {"events": events})
 
 
-def refit_of(study: Study, settings: Any, kernel: Sequence[str]) -> Refit:
-    return Refit(
-        study,
-        Method.from_settings(settings["method"]),
-        kernel=read_kernel(next(iter(kernel), None), 0),
-    )
+def validation_of(study: Study, method: Method, kernel: Sequence[str]) -> CrossValidation:
+    return CrossValidation(study, method, StoredKernel(read_kernel(next(iter(kernel), None), 0)))
 
 
-def predict_unknown(refit: Refit, model: Model, runs: Sequence[RunFiles]) -> list[Row]:
+def predict_unknown(
+    validation: CrossValidation, model: Model, runs: Sequence[RunFiles]
+) -> list[Row]:
     """The unknown trials of those `runs` that have any."""
     rows = []
     for files in runs:
@@ -98,36 +101,42 @@ def predict_unknown(refit: Refit, model: Model, runs: Sequence[RunFiles]) -> lis
         own = model
         # A model is fitted to the scans of its training runs, those of unknown trials included.
         if files.name in model.training.runs:
-            own = fit_model(refit, model.training, model.brain_mask, without=files.name)
+            own = fit_model(validation, model.training, model.brain_mask, without=files.name)
         rows += [row for row in predict_run(own, files, events) if not row.pop("true")]
     return rows
 
 
-def list_models(models: Sequence[Row], unsaved: Sequence[str], table: str) -> None:
-    write_csv(table, models)
-    if unsaved:
+@dataclass(frozen=True)
+class Listing:
+    """The rows of models.csv, and the names of the methods that cannot be saved."""
+
+    models: Sequence[Row]
+    unsaved: Sequence[str]
+
+
+def list_models(listing: Listing, table: str) -> None:
+    write_csv(table, listing.models)
+    if unsaved := listing.unsaved:
         message = f"No model is saved for {', '.join(unsaved)}. These can be saved: {SAVABLE}."
         warnings.warn(message, DataWarning, stacklevel=2)
 
 
-def _model(plan: Plan, method: str) -> Slice:
-    settings = plan.method_slice(method)
+def _record(plan: Plan, method: str) -> dict[str, Any]:
     config = plan.config
     cleaning = {"confounds": plan.inventory.confounds, "brain_mask": None, "save_4d": False}
-    training = {
-        "method": settings["name"],
+    return {
+        "method": plan.methods[method],
         "simulated": plan.inventory.simulated,
         "from_derivative": bool(config.derivatives_dir or not config.bids_dir),
         "entities": {key: value for key in VERSIONS if (value := getattr(config, key))},
-        "features": settings["features"],
+        "features": asdict(plan.features(method)),
         # They choose among this study's trials, and new data need not have their columns.
         "events": asdict(replace(config.events, where=None, keep=[])),
         "preprocess": asdict(config.preprocess) | cleaning,
     }
-    return {"method": settings, "training": training}
 
 
-def _listing(plan: Plan, _: str) -> Slice:
+def _listing(plan: Plan, _: str) -> Listing:
     where = zip(_cases(plan), _files(plan, "model"), strict=True)
     models = [
         {"unit": unit, "roi": plan.rois[roi], "method": plan.methods[method]}
@@ -135,12 +144,12 @@ def _listing(plan: Plan, _: str) -> Slice:
         for (unit, roi, method), folder in where
     ]
     unsaved = [plan.methods[m] for m, decoder in plan.decoders.items() if not can_be_saved(decoder)]
-    return {"models": models, "unsaved": unsaved}
+    return Listing(models, unsaved)
 
 
 def training(plan: Plan, unit: str, roi: str, method: str) -> dict[str, Any]:
     """The part of a model's `Training` that is known before any job."""
-    known, first = _model(plan, method)["training"], plan.runs(unit)[0]
+    known, first = _record(plan, method), plan.runs(unit)[0]
     return known | {
         "roi": plan.rois[roi],
         "entities": known["entities"] | {"space": first.space or "none"} | _seg(first.bold),
@@ -224,7 +233,7 @@ def notes(plan: Plan) -> list[str]:
 
 STAGE = Stage(
     options={"models": option(ModelOptions(), "Saved models, and trials without labels.")},
-    settings={"model": _model, "models": _listing},
+    settings={"model": lambda plan, method: plan.method(method), "models": _listing},
     unit_targets=lambda plan: folders(plan) + predictions(plan),
     study_targets=study_targets,
     notes=notes,

@@ -5,14 +5,14 @@ import logging
 import math
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from statistics import fmean
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from annotated_types import Ge, Le, Lt, MaxLen, MinLen
 
-from chronobold.core.arrays import Array, Row, Slice
+from chronobold.core.arrays import Array, Row
 from chronobold.core.design import indicators
 from chronobold.core.errors import InputError, suggestion
 from chronobold.core.hrf import event_regressors
@@ -92,11 +92,17 @@ def our_values(figure: PublishedFigure, path: str) -> list[float]:
         raise InputError(path, problem, "Name a column of numbers.") from None
 
 
-def write_comparison(settings: dict[str, Any], tables: list[str], path: str) -> None:
+@dataclass(frozen=True)
+class Rerun:
+    paper: PaperOptions
+    our_data: str
+
+
+def write_comparison(settings: Rerun, tables: list[str], path: str) -> None:
     """`tables` are those that this run made. A figure from any other is left empty."""
     made = {os.path.basename(each): each for each in tables}
     rows: list[Row] = []
-    for figure in (PublishedFigure(**each) for each in settings["figures"]):
+    for figure in settings.paper.figures:
         values = our_values(figure, made[figure.table]) if figure.table in made else []
         rows.append(
             {
@@ -104,10 +110,10 @@ def write_comparison(settings: dict[str, Any], tables: list[str], path: str) -> 
                 "published": figure.published,
                 "ours": fmean(values) if values else None,
                 "n_averaged": len(values),
-                "paper": settings["name"],
+                "paper": settings.paper.name,
                 "source": figure.source,
-                "paper_data": settings["data"],
-                "our_data": settings["our_data"],
+                "paper_data": settings.paper.data,
+                "our_data": settings.our_data,
             }
         )
     write_csv(path, rows)
@@ -199,16 +205,16 @@ def _our_data(plan: Plan) -> str:
     return f"{os.path.basename(os.path.abspath(plan.bids_dir))}, {subjects}"
 
 
-def _paper(plan: Plan, _: str) -> Slice:
-    return asdict(plan.config.paper) | {"our_data": _our_data(plan)}
+@dataclass(frozen=True)
+class LoulaSettings:
+    options: LoulaOptions
+    methods: Sequence[Method]
+    seed: int
 
 
-def _loula(plan: Plan, _: str) -> Slice:
-    return {
-        "options": asdict(plan.config.loula_simulation),
-        "methods": [plan.method_slice(method) for method in plan.methods],
-        "seed": plan.config.seed,
-    }
+def _loula(plan: Plan, _: str) -> LoulaSettings:
+    methods = [plan.method(method) for method in plan.methods]
+    return LoulaSettings(plan.config.loula_simulation, methods, plan.config.seed)
 
 
 def comparison(plan: Plan) -> list[str]:
@@ -239,7 +245,7 @@ STAGE = Stage(
         "paper": option(PaperOptions(), "Published figures to show beside ours."),
         "loula_simulation": option(LoulaOptions(), "The simulation of Loula et al."),
     },
-    settings={"paper": _paper, "loula": _loula},
+    settings={"paper": lambda plan, _: Rerun(plan.config.paper, _our_data(plan)), "loula": _loula},
     drawn=comparison,
     sections={50: "chronobold.report.headline:paper_section"},
 )

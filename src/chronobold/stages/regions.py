@@ -5,101 +5,85 @@ import logging
 import os
 import tempfile
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from functools import partial
+from statistics import fmean
+from typing import Any, Protocol
 
 import numpy as np
 
-from chronobold.core.arrays import Array, Row, Slice
+from chronobold.core.arrays import Array, Row
 from chronobold.core.space import Space
-from chronobold.core.target import Target, target_of
-from chronobold.evaluation.flips import max_t_test
-from chronobold.evaluation.over_subjects import with_holm
-from chronobold.evaluation.refit import Refit
-from chronobold.evaluation.regions import each_region, region_name
+from chronobold.core.target import Target
+from chronobold.evaluation.inference import Confounding, SubjectScore
+from chronobold.evaluation.places import Place, region_name, validations
 from chronobold.evaluation.scores import by_subject
-from chronobold.evaluation.significance import group_maximum, p_value
 from chronobold.evaluation.study import Method, Study
 from chronobold.evaluation.value_scores import scored_rows
 from chronobold.io.layout import PREDICTION_COLUMNS
 from chronobold.io.maps import read_space, write_maps
 from chronobold.io.results import as_text, read_csv, stack_csv, write_csv
-from chronobold.methods.scans.search import ShiftOptions
-from chronobold.stages import inference
+from chronobold.stages import inference, resources
 from chronobold.stages.decode import fold_predictions
 from chronobold.stages.forking import forked_map
-from chronobold.stages.score_tables import group_row
+from chronobold.stages.score_tables import score_columns
 from chronobold.stages.stage import Plan, Stage
-from chronobold.stages.summary import Claims, read_nulls, summarise
+from chronobold.stages.summary import Key, Scoring, read_nulls, scoring, summarise, tested
+from chronobold.stages.tasks import read_designs
 
 logger = logging.getLogger(__name__)
 
 #: The regions' rows of summary.csv, on their way there.
 SUMMARY = ".chronobold/region_summary.csv"
+NOTES = ".chronobold/regions_notes.csv"
 
 
-_REGIONS_AT_ONCE = 20
+def _score_batch(
+    study: Study, method: Method, place: Place, folder: str, batch: range
+) -> list[Row]:
+    """These regions' rows of summary.csv. Their predictions are left in a file in `folder`."""
+    parts = place.parts(study, batch)
+    by_region: dict[str, list[dict[str, str]]] = {part.name: [] for part in parts}
+    untrained: list[Row] = []
+    own = dict(zip(by_region, validations(parts, method), strict=True))
+    # Folds outside, as the regions of a fold share its trial estimators.
+    for fold, name in itertools.product(study.folds, own):
+        prepared = own[name].prepare(fold)
+        about = {"roi": name, "method": method.name, "fold": fold.index}
+        scored, probes = fold_predictions(study, prepared, prepared.fit(), about)
+        by_region[name] += map(as_text, scored)
+        untrained += probes
+    predictions = itertools.chain(*by_region.values(), untrained)
+    write_csv(os.path.join(folder, f"{batch.start}.csv"), predictions, PREDICTION_COLUMNS)
+    logger.info("Region %d of %d", batch.stop, len(study.space.region_names))
+    return [
+        summarise((subject, name, method.name), scored_rows(of_subject, study.target))
+        for name, rows in by_region.items()
+        for subject, of_subject in by_subject(rows).items()
+    ]
 
 
-@dataclass(frozen=True, eq=False)
-class _Scorer:
-    """Scores a few regions at a time, and leaves their predictions in a file in `folder`."""
-
-    study: Study
-    settings: Slice
-    roi: str
-    folder: str
-
-    def path(self, first: int) -> str:
-        return os.path.join(self.folder, f"{first}.csv")
-
-    def __call__(self, first: int) -> list[Row]:
-        """The rows of summary.csv, from the region with the index `first` on."""
-        study, method = self.study, Method.from_settings(self.settings["method"])
-        regions = dict(each_region(study, self.roi, slice(first, first + _REGIONS_AT_ONCE)))
-        tested: dict[str, list[dict[str, str]]] = {name: [] for name in regions}
-        untrained: list[Row] = []
-        shift = ShiftOptions(**self.settings["shift"])
-        # Folds outside, as the regions of a fold share its trial estimators.
-        for fold, (name, own) in itertools.product(study.folds, regions.items()):
-            fitted = Refit(own, method, shift).fit(fold, own.labels)
-            about = {"roi": name, "method": method.name, "fold": fold.index}
-            scored, probes = fold_predictions(own, fold, fitted.decoder, fitted.runs, about)
-            tested[name] += map(as_text, scored)
-            untrained += probes
-        predictions = itertools.chain(*tested.values(), untrained)
-        write_csv(self.path(first), predictions, PREDICTION_COLUMNS)
-        logger.info("Region %d of %d", first + len(regions), len(study.space.region_names))
-        return [
-            summarise((subject, name, method.name), scored_rows(own, study.target))
-            for name, rows in tested.items()
-            for subject, own in by_subject(rows).items()
-        ]
+class _Outputs(Protocol):
+    scores: str
+    predictions: str
+    map: str
 
 
-def score_regions(study: Study, settings: Slice, roi: str, outputs: Any, n_jobs: int = 1) -> None:
+def score_regions(
+    study: Study, method: Method, roi: str, outputs: _Outputs, n_jobs: int = 1
+) -> None:
     """Each region gets the scores that it would get as an ROI of its own."""
-    firsts = range(0, len(study.space.region_names), _REGIONS_AT_ONCE)
+    place = Place(roi, each=True)
+    batches = place.batches(study)
     with tempfile.TemporaryDirectory(dir=os.path.dirname(outputs.scores)) as folder:
-        scorer = _Scorer(study, settings, roi, folder)
-        scores = [row for rows in forked_map(scorer, firsts, n_jobs) for row in rows]
-        stack_csv([scorer.path(first) for first in firsts], outputs.predictions)
+        score = partial(_score_batch, study, method, place, folder)
+        scores = [row for rows in forked_map(score, batches, n_jobs) for row in rows]
+        stack_csv([f"{folder}/{batch.start}.csv" for batch in batches], outputs.predictions)
     write_csv(outputs.scores, scores, ("subject", "roi", "method"))
     excess: dict[str, list[float]] = {}
     for row in scores:
         excess.setdefault(row["roi"], []).append(_excess(row, study.target))
     _write_map(outputs.map, {name: np.mean(own) for name, own in excess.items()}, roi, study.space)
-
-
-def permute_regions(
-    study: Study, settings: Slice, roi: str, numbers: str, n_jobs: int
-) -> list[Row]:
-    """All regions get the same relabellings, so that their largest score has a null too."""
-    return [
-        row
-        for name, own in each_region(study, roi)
-        for row in inference.permute(own, settings, name, numbers, None, n_jobs)
-    ]
 
 
 def _excess(row: Mapping[str, Any], target: Target) -> float:
@@ -111,93 +95,86 @@ def _write_map(path: str, values: Mapping[str, Any], roi: str, space: Space) -> 
     write_maps(path, np.nan_to_num(space.of_regions(own))[None].astype(np.float32), space)
 
 
-def _grid(rows: Sequence[Row], values: Sequence[Any]) -> tuple[list[str], Array]:
-    """The regions, and the rows' `values` with shape (subjects, regions, ...); NaN for none."""
-    subjects, regions = (
-        {name: index for index, name in enumerate(dict.fromkeys(row[key] for row in rows))}
-        for key in ("subject", "roi")
-    )
-    grid = np.full((len(subjects), len(regions), *np.shape(values[0])), np.nan)
-    for row, value in zip(rows, values, strict=True):
-        grid[subjects[row["subject"]], regions[row["roi"]]] = value
-    return list(regions), grid
+@dataclass(frozen=True)
+class Testing:
+    """The settings of the group's job. `atlases` and `methods` are the users' names."""
+
+    scoring: Scoring
+    atlases: Sequence[str]
+    methods: Sequence[str]
 
 
-def corrected_p(
-    rows: Sequence[Row], nulls: Sequence[Array], target: Target, independent: bool, seed: int
-) -> dict[str, float]:
-    """By region, the family-wise p of one atlas's and method's `rows` of summary.csv.
-
-    With each row's `nulls` it comes from the relabellings, and otherwise from sign flips.
-    """
-    regions, excess = _grid(rows, [_excess(row, target) for row in rows])
-    if nulls:
-        chance = [float(row[target.chance_column]) for row in rows]
-        relabelled = _grid(rows, [null - own for null, own in zip(nulls, chance, strict=True)])[1]
-        found = group_maximum(excess, relabelled, independent, seed)
-    elif independent and len(excess) > 1:
-        found = max_t_test(excess, seed)
-    else:
-        found = np.full(len(regions), np.nan)
-    return dict(zip(regions, found.tolist(), strict=True))
+class _GroupInputs(Protocol):
+    #: A file for each unit, atlas and method, in that order.
+    scores: Sequence[str]
+    nulls: Sequence[str]
+    designs: Sequence[str]
+    regions: Sequence[str]
+    region_names: Sequence[str]
 
 
-def write_regions(inputs: Any, outputs: Any, settings: Slice) -> None:
-    """`inputs.scores` has a file for each unit, atlas and method, in that order."""
-    target, independent = target_of(**settings["target"]), settings["scheme"] != "subject"
-    claims, nulls = Claims.read(inputs.designs, settings), read_nulls(inputs.nulls, target)
-    families = [(roi, method) for roi in settings["rois"] for method in settings["methods"]]
+class _GroupOutputs(Protocol):
+    table: str
+    summary: str
+    means: Sequence[str]
+    logps: Sequence[str]
+
+
+def write_regions(inputs: _GroupInputs, outputs: _GroupOutputs, settings: Testing) -> None:
+    target = settings.scoring.target
+    design, nulls = read_designs(inputs.designs), read_nulls(inputs.nulls, target)
+    families = list(itertools.product(enumerate(settings.atlases), settings.methods))
     summary: list[Row] = []
     group: list[Row] = []
-    for number, (roi, _) in enumerate(families):
+    for number, ((index, atlas), method) in enumerate(families):
         paths = list(inputs.scores)[number :: len(families)]
-        rows: list[Row] = [row for path in paths for row in read_csv(path)]
-        drawn = [nulls[row["subject"], row["roi"], row["method"]] for row in rows if nulls]
-        for row, null in zip(rows, drawn, strict=False):
-            p = p_value(float(row[target.score_column]), null)
-            row |= {"p_value": p, "n_permutations": len(null)}
-        summary += [
-            row | {"simulated": settings["simulated"]} | claims.about([row["subject"]])
-            for row in rows
-        ]
-        own = _group_rows(rows, drawn, target, claims, independent, settings["seed"])
-        group += [row | {"atlas": settings["rois"][roi]} for row in own]
-        atlas = list(settings["rois"]).index(roi)
-        names = tuple(row["name"] for row in read_csv(inputs.region_names[atlas]))
-        space, name = read_space(inputs.regions[atlas], names), settings["rois"][roi]
-        _write_map(outputs.means[number], {r["roi"]: _excess(r, target) for r in own}, name, space)
-        logp = {row["roi"]: -np.log10(row["p_fwe"]) for row in own}
-        _write_map(outputs.logps[number], logp, name, space)
+        rows = [row for path in paths for row in read_csv(path)]
+        scores = [_subject_score(row, target, design, nulls) for row in rows]
+        summary += [row | tested(s, settings.scoring) for row, s in zip(rows, scores, strict=True)]
+        found = settings.scoring.inference.of_parts(scores, *score_columns(target))
+        errors = _mean_errors(rows) if target.is_graded else {}
+        for row in found:
+            error = {"mae": errors[row["roi"]]} if errors else {}
+            group.append(row | error | {"atlas": atlas, "method": method})
+        names = tuple(row["name"] for row in read_csv(inputs.region_names[index]))
+        space = read_space(inputs.regions[index], names)
+        means = {row["roi"]: _excess(row, target) for row in found}
+        _write_map(outputs.means[number], means, atlas, space)
+        logp = {row["roi"]: -np.log10(row["p_fwe"]) for row in found}
+        _write_map(outputs.logps[number], logp, atlas, space)
     write_csv(outputs.summary, summary, ("subject", "roi", "method"))
     write_csv(outputs.table, group, ("atlas", "roi", "method"))
 
 
-def _group_rows(
-    rows: Sequence[Row],
-    nulls: Sequence[Array],
+def _subject_score(
+    row: Mapping[str, str],
     target: Target,
-    claims: Claims,
-    independent: bool,
-    seed: int,
-) -> list[Row]:
-    members: dict[str, list[int]] = {}
-    for index, row in enumerate(rows):
-        members.setdefault(row["roi"], []).append(index)
-    p_fwe, found = corrected_p(rows, nulls, target, independent, seed) if rows else {}, []
-    for region, indices in members.items():
-        own, drawn = [rows[i] for i in indices], [nulls[i] for i in indices if nulls]
-        scores, chance = (
-            np.array([float(row[column]) for row in own])
-            for column in (target.score_column, target.chance_column)
-        )
-        interval = (float(own[0]["ci_low"] or "nan"), float(own[0]["ci_high"] or "nan"))
-        figures = group_row(target, scores, chance, interval, drawn, independent, seed)
-        if target.is_graded:
-            figures["mae"] = np.mean([float(row["mae"]) for row in own])
-        claim = claims.about([row["subject"] for row in own])
-        about = {"roi": region, "method": own[0]["method"]}
-        found.append(about | figures | claim | {"p_fwe": p_fwe[region]})
-    return with_holm(found)
+    design: Mapping[str, Confounding],
+    nulls: Mapping[Key, Array],
+) -> SubjectScore:
+    subject, region = row["subject"], row["roi"]
+    return SubjectScore(
+        subject,
+        region,
+        float(row[target.score_column]),
+        float(row[target.chance_column]),
+        design[subject],
+        nulls[subject, region, row["method"]] if nulls else None,
+        (float(row["ci_low"] or "nan"), float(row["ci_high"] or "nan")),
+    )
+
+
+def _mean_errors(rows: Sequence[Mapping[str, str]]) -> dict[str, float]:
+    """Each region's mean absolute error, over the subjects."""
+    errors: dict[str, list[float]] = {}
+    for row in rows:
+        errors.setdefault(row["roi"], []).append(float(row["mae"]))
+    return {region: fmean(own) for region, own in errors.items()}
+
+
+def runtime_min(plan: Plan, wildcards: Any, attempt: int) -> int:
+    effort = 1000 if plan.decoders[wildcards.method].is_heavy else 30
+    return resources.runtime_min(plan, "unit", wildcards.unit, attempt, effort)
 
 
 def unit_files(plan: Plan, suffix: str) -> list[str]:
@@ -226,29 +203,15 @@ def if_divided(plan: Plan, name: str) -> list[str]:
     return [plan.layout.top(name)] if plan.divided else []
 
 
-def _decoding(plan: Plan, method: str) -> Slice:
-    shift = asdict(plan.config.label_shift) if plan.decoders[method].needs_shift else {}
-    return {"method": plan.method_slice(method), "shift": shift}
-
-
-def _group(plan: Plan, _: str) -> Slice:
-    return {
-        "rois": plan.divided,
-        "methods": plan.methods,
-        "target": plan.config.events.predicted.settings,
-        "scheme": plan.config.cv.scheme,
-        "permutations": plan.config.permutations,
-        "inference": asdict(replace(plan.config.inference, per_job=None)),
-        "seed": plan.config.seed,
-        "simulated": plan.inventory.simulated,
-    }
+def _testing(plan: Plan, _: str) -> Testing:
+    return Testing(scoring(plan), list(plan.divided.values()), list(plan.methods.values()))
 
 
 STAGE = Stage(
-    settings={"decode_regions": _decoding, "regions": _group},
+    settings={"regions": _testing},
     unit_targets=lambda plan: [*unit_files(plan, "scores.csv"), *null_files(plan)],
     study_targets=lambda plan: if_divided(plan, "regions.csv"),
-    notes=lambda plan: unit_files(plan, "notes.csv"),
+    notes=lambda plan: unit_files(plan, "notes.csv") + if_divided(plan, NOTES),
     drawn=lambda plan: [*group_maps(plan, "score"), *group_maps(plan, "logp")],
     sections={10: "chronobold.report.regions:regions_section"},
 )

@@ -9,31 +9,50 @@ from typing import Annotated, ClassVar
 import numpy as np
 from annotated_types import Ge, Le, MaxLen
 
-from chronobold.core.arrays import Array, Row, Slice
+from chronobold.core.arrays import Array, Row
 from chronobold.core.design import delayed
 from chronobold.core.errors import InputError, warn_of_data
 from chronobold.core.hrf import CANONICAL_DELAY_S
-from chronobold.core.options import option
+from chronobold.core.options import Permutations, option
 from chronobold.datasets.bids.participants import read_groups
 from chronobold.datasets.model_matrices import read_model
 from chronobold.evaluation.confounding import confounds
-from chronobold.evaluation.distances import RDM, condition_patterns, distances
+from chronobold.evaluation.distances import RDM, condition_patterns, distances, pair_variances
+from chronobold.evaluation.inference import (
+    Confounding,
+    Inference,
+    SubjectScore,
+    between_groups,
+    claim,
+)
 from chronobold.evaluation.over_subjects import welch, with_holm
-from chronobold.evaluation.regions import region_name
+from chronobold.evaluation.places import Place
+from chronobold.evaluation.questions.rsa import UNEQUAL_NOISE, ModelFit
 from chronobold.evaluation.similarity import (
     Correlation,
     model_differences,
     model_fits,
     model_summary,
+    noise_bias,
     overall_distance,
     tested_mean,
 )
 from chronobold.evaluation.study import Study
 from chronobold.io.results import read_csv, write_csv
+from chronobold.stages.groups import Grouping
+from chronobold.stages.inference import spans
 from chronobold.stages.stage import Plan, Stage
+from chronobold.stages.tasks import (
+    Answering,
+    Nulls,
+    model_tasks,
+    model_values,
+    read_nulls,
+    study_classes,
+)
 
-#: Differences are taken within runs, so a class that goes with a run or a session does no harm.
-_BIASING = ("order", "time")
+NOTES = ".chronobold/rsa_notes.csv"
+BETWEEN_NOTES = ".chronobold/rsa_between_groups_notes.csv"
 _COLUMNS = ("subject", "roi", "a", "b", "distance", "n_runs", "shrinkage", "confounds")
 _TESTED = ("ci_low", "ci_high", "p_value", "p_holm", "supports_claim")
 _BETWEEN = (
@@ -64,28 +83,43 @@ class RsaOptions:
         None, "How far the noise covariance is drawn to its diagonal. Default: estimated."
     )
     delay_s: Annotated[float, Ge(-2), Le(14)] = option(CANONICAL_DELAY_S, "The response's delay.")
+    permutations: Permutations | None = option(
+        None,
+        "Relabellings for each subject's test of the `models`. Default: the top-level number.",
+        needs={"models": []},
+    )
 
 
-def write_distances(study: Study, settings: Slice, table: str) -> None:
-    """Of each subject in the `study`: in the ROI or, with the setting `each`, in its regions."""
+@dataclass(frozen=True)
+class Measuring:
+    place: Place
+    shrinkage: float | None
+    delay_s: float
+
+
+def write_distances(study: Study, settings: Measuring, table: str) -> None:
+    """Of each subject in the `study`, in each part of the place. The parts share one GLM."""
     if study.target.is_graded:  # the table was asked for as a target, without the setting
         raise InputError("rsa", *_NO_CLASSES)
     rows: list[Row] = []
     for subject in dict.fromkeys(key.subject for key in study.keys):
-        own = [i for i, k in enumerate(study.keys) if k.subject == subject and len(study.labels[i])]
+        own = study.runs_by_subject.get(subject, [])
         if len(own) < 2:
             warn_of_data(f"sub-{subject} has no distances: they need two runs with usable trials.")
             continue
         runs, labels = [study.runs[i] for i in own], [study.labels[i] for i in own]
-        kinds = " ".join(each.kind for each in confounds(runs, labels) if each.kind in _BIASING)
+        kinds = [each.kind for each in confounds(runs, labels) if each.kind in ModelFit.biased_by]
+        runs = [delayed(run, settings.delay_s) for run in runs]
         try:
-            patterns = condition_patterns([delayed(r, settings["delay_s"]) for r in runs], labels)
+            patterns = condition_patterns(runs, labels)
         except ValueError as error:
             remedy = "Use fewer classes or confounds, or leave out `rsa`."
             raise InputError(f"sub-{subject}", str(error), remedy) from None
-        for roi, features in _parts(study, settings):
-            rdm = distances(patterns.select(features), settings["shrinkage"])
-            rows += [{"subject": subject, "roi": roi, "confounds": kinds} | r for r in _rows(rdm)]
+        variances = pair_variances(runs, labels)
+        for roi, features in settings.place.features(study):
+            rdm = distances(patterns.select(features), settings.shrinkage)
+            about = {"subject": subject, "roi": roi, "confounds": " ".join(kinds)}
+            rows += [about | row for row in _rows(rdm, variances)]
         if lost := int(np.triu(patterns.known.sum(axis=0) < 2, 1).sum()):
             warn_of_data(
                 f"{lost} pairs of classes have no distance in sub-{subject}. A pair needs two runs "
@@ -94,27 +128,30 @@ def write_distances(study: Study, settings: Slice, table: str) -> None:
     write_csv(table, rows, _COLUMNS)
 
 
-def _parts(study: Study, settings: Slice) -> Iterator[tuple[str, Array | slice]]:
-    if not settings["each"]:
-        yield settings["roi"], slice(None)
-        return
-    for index, name in enumerate(study.space.region_names):
-        yield region_name(settings["roi"], name), np.flatnonzero(study.space.regions == index)
-
-
-def _rows(rdm: RDM) -> Iterator[Row]:
-    for (i, a), (j, b) in itertools.combinations(enumerate(rdm.conditions.tolist()), 2):
+def _rows(rdm: RDM, variances: Array) -> Iterator[Row]:
+    pairs = itertools.combinations(enumerate(rdm.conditions.tolist()), 2)
+    for ((i, a), (j, b)), variance in zip(pairs, variances, strict=True):
         found = {"distance": rdm.distances[i, j], "n_runs": rdm.n_runs[i, j]}
-        yield {"a": a, "b": b, "shrinkage": rdm.shrinkage} | found
+        yield {"a": a, "b": b, "shrinkage": rdm.shrinkage, "design_variance": variance} | found
 
 
 @dataclass(frozen=True, eq=False)
 class _Group:
-    """An ROI's `values` (subjects, pairs)."""
+    """An ROI's `values` and the design's `variances`, both of shape (subjects, pairs)."""
 
-    about: Row
-    subjects: list[str]
+    roi: str
+    confounding: dict[str, Confounding]
     values: Array
+    variances: Array
+
+    @property
+    def subjects(self) -> list[str]:
+        return list(self.confounding)
+
+    def about(self, is_noise_fitted: bool = False) -> Row:
+        noise = Confounding(("noise",) * is_noise_fitted)
+        found = claim([*self.confounding.values(), noise])
+        return {"roi": self.roi, "supports_claim": found.is_supported}
 
 
 def _groups(rows: Sequence[Row], classes: Sequence[str]) -> Iterator[_Group]:
@@ -123,13 +160,14 @@ def _groups(rows: Sequence[Row], classes: Sequence[str]) -> Iterator[_Group]:
     for row in rows:
         by_roi.setdefault(row["roi"], []).append(row)
     for roi, own in by_roi.items():
-        values = {
-            name: np.full(len(place), np.nan) for name in dict.fromkeys(r["subject"] for r in own)
-        }
+        confounding = {row["subject"]: Confounding.of_row(row) for row in own}
+        subjects = {name: index for index, name in enumerate(confounding)}
+        values, variances = np.full((2, len(subjects), len(place)), np.nan)
         for row in own:
-            values[row["subject"]][place[row["a"], row["b"]]] = float(row["distance"] or "nan")
-        about = {"roi": roi, "supports_claim": not any(row["confounds"] for row in own)}
-        yield _Group(about, list(values), np.array(list(values.values())))
+            at = subjects[row["subject"]], place[row["a"], row["b"]]
+            values[at] = float(row["distance"] or "nan")
+            variances[at] = float(row["design_variance"] or "nan")
+        yield _Group(roi, confounding, values, variances)
 
 
 def write_distance_tables(parts: Sequence[str], rdm: str, pairs: str, overall: str) -> None:
@@ -138,61 +176,91 @@ def write_distance_tables(parts: Sequence[str], rdm: str, pairs: str, overall: s
     classes = sorted({row[side] for row in rows for side in "ab"})
     groups = list(_groups(rows, classes))
     each = [
-        group.about | {"a": a, "b": b} | tested_mean(values, "distance")
+        group.about() | {"a": a, "b": b} | tested_mean(values, "distance")
         for group in groups
         for (a, b), values in zip(itertools.combinations(classes, 2), group.values.T, strict=True)
     ]
     write_csv(pairs, with_holm(each), ("roi", "a", "b", "n_subjects", "distance", *_TESTED))
-    means = [group.about | overall_distance(group.values) for group in groups]
+    means = [group.about() | overall_distance(group.values) for group in groups]
     write_csv(overall, with_holm(means), ("roi", "n_subjects", "distance", *_TESTED))
 
 
+@dataclass(frozen=True)
+class Modelling:
+    """`models` holds, by name and subject, a value for each pair of the `classes`."""
+
+    classes: Sequence[str]
+    models: Mapping[str, Mapping[str, Sequence[float]]]
+    correlation: Correlation
+    inference: Inference
+
+
+def _subject_fits(
+    group: _Group, name: str, model: Array, settings: Modelling, nulls: Nulls
+) -> Iterator[Row]:
+    counts = np.isfinite(group.values + model).sum(axis=1)
+    fits = model_fits(group.values, model, settings.correlation)
+    for subject, fit, count in zip(group.subjects, fits, counts, strict=True):
+        row = {"roi": group.roi, "model": name, "subject": subject, "correlation": fit}
+        row["n_pairs"] = count
+        if nulls and np.isfinite(fit):
+            null = nulls[("rsa", "", name), group.roi, subject][:, 0]
+            score = SubjectScore(subject, group.roi, fit, 0, group.confounding[subject], null)
+            row |= settings.inference.of_subject(score)
+            row["supports_claim"] = settings.inference.claim([score]).is_supported
+        yield row
+
+
 def write_model_tables(
-    rdm: str, settings: Slice, files: Mapping[str, Mapping[str, str]], tables: Mapping[str, str]
+    rdm: str, null_files: Sequence[str], settings: Modelling, tables: Mapping[str, str]
 ) -> None:
-    """`files` has each model's file by subject. `tables` has the paths to write."""
-    classes, kind = settings["classes"], settings["correlation"]
-    paths = dict.fromkeys(path for own in files.values() for path in own.values())
-    read = {path: read_model(path, classes) for path in paths}
+    """`tables` has the paths to write."""
+    classes, kind, nulls = settings.classes, settings.correlation, read_nulls(null_files)
     fits: list[Row] = []
     summaries: list[Row] = []
     differences: list[Row] = []
     for group in _groups(read_csv(rdm), classes):
-        models = {
-            name: np.array([read[own[s]] for s in group.subjects]) for name, own in files.items()
-        }
-        for name, model in models.items():
-            counts = np.isfinite(group.values + model).sum(axis=1)
-            found = zip(group.subjects, model_fits(group.values, model, kind), counts, strict=True)
-            about = {"roi": group.about["roi"], "model": name}
-            fits += [about | {"subject": s, "correlation": r, "n_pairs": n} for s, r, n in found]
-            summaries.append(group.about | about | model_summary(group.values, model, kind))
-        differences += [group.about | row for row in model_differences(group.values, models, kind)]
+        models, biases = {}, {}
+        for name, by_subject in settings.models.items():
+            model = models[name] = np.array([by_subject[subject] for subject in group.subjects])
+            biases[name] = list(map(noise_bias, model, group.variances))
+            fits += _subject_fits(group, name, model, settings, nulls)
+            about = group.about(is_noise_fitted=max(biases[name]) > 0) | {"model": name}
+            summaries.append(about | model_summary(group.values, model, kind))
+        for row in model_differences(group.values, models, kind):
+            is_biased = any(biases[row["model"]] + biases[row["other"]])
+            differences.append(group.about(is_biased) | row)
+        if any(1 in own or (any(own) and len(models) > 1) for own in biases.values()):
+            warn_of_data(UNEQUAL_NOISE)
     write_csv(tables["fits"], fits, ("subject", "roi", "model", "correlation", "n_pairs"))
     columns = ("roi", "model", "n_subjects", "correlation", *_TESTED, "ceiling_low", "ceiling_high")
     write_csv(tables["group"], with_holm(summaries), columns)
     compared = ("roi", "model", "other", "n_subjects", "difference", *_TESTED)
     write_csv(tables["differences"], with_holm(differences), compared)
-    as_read = [
-        {"model": name, "subject": subject, "a": a, "b": b, "distance": value}
-        for name, own in files.items()
-        for subject, path in (
-            own if len(set(own.values())) > 1 else {"": min(own.values())}
-        ).items()
-        for (a, b), value in zip(itertools.combinations(classes, 2), read[path], strict=True)
-    ]
+    as_read = []
+    for name, by_subject in settings.models.items():
+        first = next(iter(by_subject.values()))
+        is_shared = all(np.array_equal(first, own, equal_nan=True) for own in by_subject.values())
+        for subject, values in ({"": first} if is_shared else by_subject).items():
+            for (a, b), value in zip(itertools.combinations(classes, 2), values, strict=True):
+                as_read.append(
+                    {"model": name, "subject": subject, "a": a, "b": b, "distance": value}
+                )
     write_csv(tables["models"], as_read, ("model", "subject", "a", "b", "distance"))
 
 
 def write_between_groups(
-    tables: Sequence[str], participants: str, settings: Slice, table: str
+    tables: Sequence[str], participants: str, settings: Grouping, table: str
 ) -> None:
     """Welch's tests of the mean distance, and of each model's fit. `tables` are rdm.csv and any
     rsa.csv.
     """
-    groups = read_groups(participants, settings["column"], settings["subjects"])
+    groups = read_groups(participants, settings.column, settings.subjects)
     distant = read_csv(tables[0])
-    confounded = {row["subject"] for row in distant if row["confounds"]}
+    confounding = {row["subject"]: Confounding.of_row(row) for row in distant}
+    classes: dict[str, set[str]] = {}
+    for row in distant:
+        classes.setdefault(row["subject"], set()).update((row["a"], row["b"]))
     cells: dict[tuple[str, str, str], dict[str, list[float]]] = {}
     for row in [*distant, *(row for path in tables[1:] for row in read_csv(path))]:
         measure = "correlation" if "model" in row else "distance"
@@ -210,24 +278,15 @@ def write_between_groups(
             values = (*where, *pair, len(first), len(second), first.mean(), second.mean())
             own: Row = dict(zip(_BETWEEN, (*values, found.value), strict=True))
             own |= {"ci_low": found.low, "ci_high": found.high, "p_value": found.p_value}
-            rows.append(own | {"supports_claim": confounded.isdisjoint(sides[0] + sides[1])})
+            counts = [[len(classes[subject]) for subject in side] for side in sides]
+            allowed = between_groups(map(confounding.__getitem__, sides[0] + sides[1]), *counts)
+            rows.append(own | {"supports_claim": allowed.is_supported})
     write_csv(table, with_holm(rows), (*_BETWEEN, *_TESTED))
 
 
-def model_files(plan: Plan) -> dict[str, dict[str, str]]:
-    """By model and subject."""
-    return {
-        name: {subject: plan.resolve(path, subject) for subject in plan.inventory.subjects}
-        for name, path in plan.config.rsa.models.items()
-    }
-
-
-def given_files(plan: Plan) -> list[str]:
-    return sorted({path for own in model_files(plan).values() for path in own.values()})
-
-
-def _classes(plan: Plan) -> list[str]:
-    return sorted({name for unit in plan.units for run in plan.runs(unit) for name in run.classes})
+def model_files(plan: Plan) -> list[str]:
+    models, subjects = plan.config.rsa.models.values(), plan.inventory.subjects
+    return sorted({plan.resolve(path, subject) for path in models for subject in subjects})
 
 
 def _check(plan: Plan) -> list[InputError]:
@@ -244,8 +303,8 @@ def _check(plan: Plan) -> list[InputError]:
         for subject in plan.inventory.subjects
         if sum(run.n_trials > 0 for run in plan.inventory.runs(subject)) < 2
     ]
-    classes = _classes(plan)
-    for path in given_files(plan):
+    classes = study_classes(plan)
+    for path in model_files(plan):
         try:
             if not os.path.lexists(path):
                 remedy = f"Correct the path. A relative one starts at {os.getcwd()}."
@@ -256,18 +315,31 @@ def _check(plan: Plan) -> list[InputError]:
     return errors
 
 
-def _distance_settings(plan: Plan, roi: str) -> Slice:
-    options, name = plan.config.rsa, plan.all_rois[roi]
-    each = roi in plan.divided
-    return {"roi": name, "each": each, "shrinkage": options.shrinkage, "delay_s": options.delay_s}
+def _measuring(plan: Plan, roi: str) -> Measuring:
+    return Measuring(plan.place(roi), plan.config.rsa.shrinkage, plan.config.rsa.delay_s)
 
 
-def _model_settings(plan: Plan, _: str) -> Slice:
-    return {"classes": _classes(plan), "correlation": plan.config.rsa.correlation}
+def _modelling(plan: Plan, _: str) -> Modelling:
+    options = plan.config.rsa
+    models = {name: model_values(plan, name, plan.inventory.subjects) for name in options.models}
+    return Modelling(study_classes(plan), models, options.correlation, plan.inference)
 
 
-def _group_settings(plan: Plan, _: str) -> Slice:
-    return {"column": plan.config.groups.column, "subjects": plan.inventory.subjects}
+def answering(plan: Plan, unit: str, roi: str) -> Answering:
+    tasks = model_tasks(plan, unit, list(plan.config.rsa.models))
+    return Answering(tasks, plan.place(roi), plan.relabeller)
+
+
+def null_files(plan: Plan) -> list[str]:
+    own = spans(plan, plan.config.rsa.permutations) if plan.config.rsa.models else []
+    return [path for span in own for path in _each_roi(plan, f"part-{span}_null.csv")]
+
+
+def _notes(plan: Plan) -> list[str]:
+    config, names = plan.config, []
+    if config.rsa.enabled:
+        names = [NOTES] * bool(config.rsa.models) + [BETWEEN_NOTES] * bool(config.groups.column)
+    return _each_roi(plan, "notes.csv") + [plan.layout.top(name) for name in names]
 
 
 def _targets(plan: Plan) -> list[str]:
@@ -285,14 +357,10 @@ def _each_roi(plan: Plan, suffix: str) -> list[str]:
 
 STAGE = Stage(
     options={"rsa": option(RsaOptions(), "Representational similarity analysis.")},
-    settings={
-        "distances": _distance_settings,
-        "rsa": _model_settings,
-        "rsa_groups": _group_settings,
-    },
+    settings={"distances": _measuring, "rsa": _modelling},
     check=_check,
-    unit_targets=lambda plan: _each_roi(plan, "rdm.csv"),
+    unit_targets=lambda plan: _each_roi(plan, "rdm.csv") + null_files(plan),
     study_targets=_targets,
-    notes=lambda plan: _each_roi(plan, "notes.csv"),
+    notes=_notes,
     sections={780: "chronobold.report.patterns:rsa_section"},
 )

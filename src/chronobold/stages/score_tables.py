@@ -7,15 +7,15 @@ import numpy as np
 
 from chronobold.core.arrays import Array, Row
 from chronobold.core.target import Target
-from chronobold.evaluation.over_subjects import mean_estimate, p_above_zero, with_holm
+from chronobold.evaluation.inference import Inference
+from chronobold.evaluation.over_subjects import mean_estimate, with_holm
 from chronobold.evaluation.scores import (
     Scored,
     paired_difference,
     reliability,
 )
-from chronobold.evaluation.significance import ALPHA, group_null, p_value, prevalence
 from chronobold.evaluation.value_scores import AnyScored
-from chronobold.stages.summary import Key, Nulls
+from chronobold.stages.summary import Key, Result
 
 Results = Mapping[Key, AnyScored]
 
@@ -158,54 +158,29 @@ def _scores(results: Results, keys: Sequence[Key]) -> Array:
     return np.array([results[key].score for key in keys])
 
 
-def group_summary(results: Results, independent: bool, nulls: Nulls, seed: int = 0) -> list[Row]:
-    """Subjects who train each other's models are not `independent`: only permuting tests them."""
-    rows: list[Row] = []
-    for roi, methods in _by_method(results).items():
-        for method, keys in methods.items():
-            scores = _scores(results, keys)
-            chance = np.array([results[key].score_chance for key in keys])
-            first, drawn = results[keys[0]], [nulls[key] for key in keys if nulls]
-            interval = first.interval() if len(keys) == 1 else (np.nan, np.nan)
-            row = group_row(first.target, scores, chance, interval, drawn, independent, seed)
-            if first.target.is_graded:
-                row["mae"] = np.mean([results[key].figures()["mae"] for key in keys])
-            rows.append({"roi": roi, "method": method} | row)
-    return with_holm(rows)
+def score_columns(target: Target) -> tuple[tuple[str, str], tuple[float, float]]:
+    """The names of a target's score and of its chance, and the range that the score has."""
+    return (target.score_column, target.chance_column), (target.lowest_score, 1)
 
 
-def group_row(
-    target: Target,
-    scores: Array,
-    chance: Array,
-    own_interval: tuple[float, float],
-    nulls: Sequence[Array],
-    independent: bool,
-    seed: int,
-) -> Row:
-    """The mean of the subjects' `scores`, and its test. A lone subject keeps its `own_interval`."""
-    mean = mean_estimate(scores)
-    interval = np.clip([mean.low, mean.high], target.lowest_score, 1)
-    low, high = interval if len(scores) > 1 else own_interval
-    row: Row = {"n_subjects": len(scores), target.score_column: mean.value}
-    row |= {"ci_low": low, "ci_high": high, target.chance_column: chance.mean()}
-    if nulls:
-        return row | _permutation_test(scores, nulls, independent, seed)
-    if independent and len(scores) > 1:
-        excess = mean_estimate(scores - chance)
-        test = "sign test" if np.isnan(excess.low) and excess.p_value > 0 else "t-test"
-        return row | {"test": test, "p_value": p_above_zero(excess)}
-    return row | {"test": "", "p_value": np.nan}
-
-
-def _permutation_test(scores: Array, nulls: Sequence[Array], independent: bool, seed: int) -> Row:
-    null = group_null(scores, nulls, independent, seed)
-    row: Row = {"test": "permutation test", "p_value": p_value(scores.mean(), null)}
-    if independent and len(scores) > 1:
-        count = sum(p_value(*pair) <= ALPHA for pair in zip(scores, nulls, strict=True))
-        share, bound = prevalence(count, len(scores), len(nulls[0]))
-        row |= {"n_significant": count, "prevalence": share, "prevalence_low": bound}
-    return row
+def group_summary(results: Sequence[Result], inference: Inference) -> list[Row]:
+    """A row for each ROI and method."""
+    by_roi: dict[str, dict[str, list[Result]]] = {}
+    for result in results:
+        _, roi, method = result.key
+        by_roi.setdefault(roi, {}).setdefault(method, []).append(result)
+    rows, claims = [], []
+    for roi, methods in by_roi.items():
+        for method, own in methods.items():
+            target, scores = own[0].scored.target, [result.score for result in own]
+            row = {"roi": roi, "method": method} | inference.of_group(
+                scores, *score_columns(target)
+            )
+            if target.is_graded:
+                row["mae"] = np.mean([result.scored.figures()["mae"] for result in own])
+            rows.append(row)
+            claims.append(inference.claim(scores).columns)
+    return [row | claim for row, claim in zip(with_holm(rows), claims, strict=True)]
 
 
 def group_differences(results: Results, independent: bool) -> Iterator[Row]:

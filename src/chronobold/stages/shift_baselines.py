@@ -1,17 +1,17 @@
 """The baselines beside the methods that classify scans, and the scores of them all."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from chronobold.core.arrays import Row, Slice
+from chronobold.core.arrays import Row
 from chronobold.evaluation.scores import Scored, by_subject, class_weights, paired_difference
-from chronobold.evaluation.study import MethodOptions
+from chronobold.evaluation.study import Method, MethodOptions
 from chronobold.io.layout import detail_file
 from chronobold.io.results import read_csv
-from chronobold.methods.registry import METHODS, decoder_class
+from chronobold.methods.registry import decoder_class
 from chronobold.stages import resources as scan_resources
 from chronobold.stages.stage import Plan, Stage
 
@@ -172,26 +172,18 @@ def compared_files(plan: Plan, suffix: str) -> list[str]:
     return [stem + suffix for _, stem in _compared(plan)]
 
 
-def _baseline(plan: Plan, name: str) -> Slice:
+def _baseline(plan: Plan, name: str) -> Method:
     method, baseline = name.split("-")
-    options = baselines(plan, method)[baseline]
-    return {
-        "name": plan.methods[method],
-        "decoder": METHODS[options.type],
-        "params": options.params,
-        "features": asdict(options.features),
-        "seed": plan.config.seed,
-    }
+    return plan.method_of(plan.methods[method], baselines(plan, method)[baseline])
 
 
-def _scores(plan: Plan, _: str) -> Slice:
-    entries = [entry for entry, _ in _compared(plan)]
-    return {"entries": entries, "units": plan.units}
+def _entries(plan: Plan, _: str) -> list[dict[str, str]]:
+    return [entry for entry, _ in _compared(plan)]
 
 
 STAGE = Stage(
     needs_whole_rois=True,
-    settings={"shift_baseline": _baseline, "shift_scores": _scores},
+    settings={"shift_baseline": _baseline, "shift_scores": _entries},
     unit_targets=lambda plan: (
         compared_files(plan, "predictions.csv") + compared_files(plan, "details")
     ),

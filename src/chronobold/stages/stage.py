@@ -6,7 +6,6 @@ from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from chronobold.core.arrays import Slice
 from chronobold.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -31,6 +30,7 @@ NAMES = (
     "glm",
     "betas",
     "rsa",
+    "questions",
     "learning_curve",
     "inference",
     "regions",
@@ -59,9 +59,9 @@ class Stage:
 
     #: Its sections of the config, by key: `option(MyOptions(), "What they are for.")`.
     options: Mapping[str, Any] = field(default_factory=dict)
-    #: The slices of the config that its rules get from `settings(name)`. Nothing else reruns them.
+    #: What its rules get from `settings(name)`, as frozen dataclasses. Nothing else reruns them.
     #: Each function also gets the slug of the job's ROI, selector or method, if the rule gives one.
-    settings: Mapping[str, Callable[[Plan, str], Slice]] = field(default_factory=dict)
+    settings: Mapping[str, Callable[[Plan, str], object]] = field(default_factory=dict)
     #: What it refuses before any job, once the dataset is known.
     check: Callable[[Plan], list[InputError]] = lambda _: []
     #: What it adds to the inputs of a decoding job, given the unit, the ROI and the method.
@@ -94,5 +94,5 @@ def files(plan: Plan, kind: str) -> list[str]:
 
 
 @cache
-def settings(plan: Plan, name: str, slug: str = "all") -> Slice:
+def settings(plan: Plan, name: str, slug: str = "all") -> object:
     return next(each.settings[name] for each in stages() if name in each.settings)(plan, slug)

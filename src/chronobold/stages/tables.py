@@ -1,22 +1,21 @@
 """The job that writes the study's tables, beyond the summary."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
 from chronobold import __version__
 from chronobold.core.arrays import Row
-from chronobold.core.target import target_of
 from chronobold.datasets.cleaning.copies import refuse_copies
-from chronobold.evaluation.value_scores import scored_rows
 from chronobold.io.files import read_json, write_json
 from chronobold.io.layout import OUTPUT_VERSION, SIDECAR, run_files
 from chronobold.io.results import read_csv, write_csv
 from chronobold.stages import score_tables as subject_tables
 from chronobold.stages.score_tables import group_differences, group_summary
 from chronobold.stages.stage import Stage
-from chronobold.stages.summary import Claims, read_nulls, read_predictions
+from chronobold.stages.summary import Scoring, read_results, scoring
 
 
 def _where(key: dict[str, str]) -> Row:
@@ -40,7 +39,7 @@ def run_quality(
 
 
 def exclusions(
-    surveyed: Sequence[dict[str, Any]],
+    surveyed: Sequence[Row],
     trials: Sequence[dict[str, str]],
     keys: Sequence[dict[str, str]],
     scans: Sequence[str],
@@ -79,23 +78,40 @@ _COLUMNS = {
 }
 
 
-def write_tables(inputs: Any, outputs: Any, keys: list[dict[str, str]], settings: Any) -> None:
-    """`inputs` and `outputs` are the rule's; `keys` names all of the study's runs."""
+@dataclass(frozen=True)
+class Tabling:
+    """`excluded` has a row for each participant, run and event that the survey left out."""
+
+    scoring: Scoring
+    excluded: Sequence[Row]
+
+
+class _Inputs(Protocol):
+    predictions: Sequence[str]
+    permutations: Sequence[str]
+    trials: Sequence[str]
+    designs: Sequence[str]
+    ingested: Sequence[str]
+    cleaned: Sequence[str]
+    regions: Sequence[str]
+
+
+def write_tables(
+    inputs: _Inputs, outputs: Mapping[str, str], keys: list[dict[str, str]], settings: Tabling
+) -> None:
+    """`outputs` has each table's path by its name, and `keys` names all of the study's runs."""
+    target, inference = settings.scoring.target, settings.scoring.inference
     trials = [row for path in inputs.trials for row in read_csv(path)]
     interval_of = {_trial_key(row): float(row["interval_s"] or "nan") for row in trials}
-    results, intervals, target = {}, {}, target_of(**settings["target"])
-    for key, rows in read_predictions(inputs.predictions):
-        results[key] = scored_rows(rows, target)
-        intervals[key[0]] = np.array([interval_of[_trial_key(row)] for row in rows])
+    tested, intervals = [], {}
+    for result in read_results(inputs.predictions, inputs.permutations, inputs.designs, target):
+        intervals[result.key[0]] = np.array([interval_of[_trial_key(row)] for row in result.rows])
+        tested.append(replace(result, rows=()))  # a large study's rows would fill the memory
+    results = {result.key: result.scored for result in tested}
     scans = run_files(inputs.ingested, keys, "scans.csv")
     sidecars = run_files(inputs.cleaned, keys, SIDECAR)
-    independent = settings["scheme"] != "subject"
-    if independent and len({key["subject"] for key in keys}) > 1:  # the folds jobs saw one each
-        refuse_copies(inputs.cleaned, keys, within_subjects=False)
-    claim = Claims.read(inputs.designs, settings).about(list(intervals))
-    group = group_summary(
-        results, independent, read_nulls(inputs.permutations, target), settings["seed"]
-    )
+    if inference.are_independent and len({key["subject"] for key in keys}) > 1:
+        refuse_copies(inputs.cleaned, keys, within_subjects=False)  # the folds jobs saw one each
     tables: dict[str, Iterable[Row]] = {
         "confusion": subject_tables.confusion(results),
         "sensitivity": subject_tables.sensitivity(results),
@@ -103,25 +119,25 @@ def write_tables(inputs: Any, outputs: Any, keys: list[dict[str, str]], settings
         "differences": subject_tables.differences(results),
         "calibration": subject_tables.calibration(results),
         "accuracy_by_interval": subject_tables.accuracy_by_interval(
-            results, intervals, settings["seed"]
+            results, intervals, inference.seed
         ),
-        "group": [row | claim for row in group]
+        "group": group_summary(tested, inference)
         + [row for path in inputs.regions for row in read_csv(path)],
-        "group_differences": group_differences(results, independent),
+        "group_differences": group_differences(results, inference.are_independent),
         "design": (row for path in inputs.designs for row in read_csv(path)),
         "quality": run_quality(keys, scans, sidecars),
-        "exclusions": exclusions(settings["excluded"], trials, keys, scans, sidecars),
+        "exclusions": exclusions(settings.excluded, trials, keys, scans, sidecars),
     }
     for name, table in tables.items():
         write_csv(outputs[name], table, _COLUMNS.get(name, "").format(*target.columns).split())
-    write_json(outputs["description"], _description(settings["simulated"]))
+    write_json(outputs["description"], _description(settings.scoring.simulated))
 
 
 def _trial_key(row: dict[str, str]) -> tuple[str, ...]:
     return row["subject"], row["session"], row["run"], row["trial"]
 
 
-def _description(simulated: bool) -> dict[str, Any]:
+def _description(simulated: bool) -> Row:
     return {
         "Name": f"chronobold: decoding of {'simulated ' if simulated else ''}task fMRI",
         "BIDSVersion": "1.10.0",
@@ -133,11 +149,12 @@ def _description(simulated: bool) -> dict[str, Any]:
 
 
 STAGE = Stage(
+    settings={"tables": lambda plan, _: Tabling(scoring(plan), plan.inventory.excluded)},
     sections={
         200: "chronobold.report.scores:comparisons_section",
         240: "chronobold.report.values:values_section",
         250: "chronobold.report.scores:confusions_section",
         350: "chronobold.report.scores:calibration_section",
         900: "chronobold.report.quality:quality_section",
-    }
+    },
 )

@@ -1,134 +1,157 @@
-"""Time courses: each unit's scores and evidence over time, and the group's cluster test."""
+"""Time courses: each unit's scores and evidence over time."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from chronobold.core.arrays import Array, Row, Slice
-from chronobold.core.errors import warn_of_data
+from chronobold.core.arrays import Array, Row
+from chronobold.core.errors import InputError
 from chronobold.core.options import option
-from chronobold.evaluation.flips import cluster_test
-from chronobold.evaluation.over_time import (
-    Tested,
-    TimecourseOptions,
-    decode_over_time,
-    score_over_time,
-)
-from chronobold.evaluation.regions import each_region
+from chronobold.evaluation.engine import held_out, subject_scores
+from chronobold.evaluation.over_time import DecodeOverTime, TimecourseOptions, over_time
+from chronobold.evaluation.places import validations
+from chronobold.evaluation.questions.base import HeldOut, RunsQuestion, Score
 from chronobold.evaluation.study import Study
-from chronobold.io.results import read_csv, write_csv
-from chronobold.methods.features.selection import FeatureOptions
+from chronobold.io.layout import slug
+from chronobold.io.results import write_csv
+from chronobold.stages.inference import spans
 from chronobold.stages.stage import Plan, Stage
+from chronobold.stages.tasks import (
+    Answering,
+    Task,
+    check_tasks,
+    fold_tasks,
+    model_tasks,
+    true_scores,
+)
+from chronobold.stages.timecourse_tests import COLUMNS, Testing
 
-COLUMNS = ("subject", "roi", "train_s", "test_s", "score", "chance")
 EVIDENCE_COLUMNS = ("subject", "session", "task", "run", "onset", "trial", "roi", "time_s", "true")
-CLUSTER_COLUMNS = (
-    "roi", "kind", "train_from_s", "train_to_s", "test_from_s", "test_to_s", "n_cells", "mass",
-    "n_subjects", "p_fwe", "supports_claim",
-)  # fmt: skip
+_PLAIN_DECODING = ("decode", "", "")
 
 
-def write_timecourse(study: Study, settings: Slice, scores_file: str, evidence_file: str) -> None:
-    options, roi = TimecourseOptions(**settings["options"]), settings["roi"]
-    studies = dict(each_region(study, roi)) if settings["each"] else {roi: study}
-    features, times = FeatureOptions(**settings["features"]), options.times(study.runs)[0]
-    found = decode_over_time(list(studies.values()), options, features, settings["seed"])
+@dataclass(frozen=True)
+class Timing:
+    """The settings of a unit's jobs."""
+
+    answering: Answering
+    options: TimecourseOptions
+
+    @property
+    def over_time(self) -> Answering:
+        return self.answering.wrapped(lambda question: over_time(question, self.options))
+
+
+def write_timecourse(study: Study, settings: Timing, scores_file: str, evidence_file: str) -> None:
     scores: list[Row] = []
     evidence: list[Row] = []
-    for name, tested in zip(studies, found, strict=True):
-        scores += _score_rows(study, name, tested, times)
-        if options.evidence_from_s or not settings["each"]:
-            evidence += (row for each in tested for row in _evidence_rows(study, name, each, times))
+    times, answering = settings.options.times(study.runs)[0], settings.over_time
+    is_plain = [task.key for task in answering.tasks] == [_PLAIN_DECODING]
+    for task, given in zip(answering.tasks, settings.answering.tasks, strict=True):
+        named = {} if is_plain else task.columns
+        own = given.own_confounds(study)
+        is_one_fit = bool(settings.options.methods) or isinstance(task.question, RunsQuestion)
+        for part, subject, score in _answers(study, task, settings, evidence):
+            about = {"subject": subject, "roi": part} | named
+            about |= {"confounds": " ".join(own[subject])} if own[subject] else {}
+            scores += [about | row for row in _score_rows(score, times, is_one_fit)]
     write_csv(scores_file, scores, COLUMNS)
     write_csv(evidence_file, evidence, EVIDENCE_COLUMNS)
 
 
-def _score_rows(study: Study, roi: str, tested: Sequence[Tested], times: Array) -> Iterator[Row]:
-    by_subject: dict[str, list[Tested]] = {}
-    for each in (each for each in tested if each.is_scored):
-        by_subject.setdefault(study.keys[each.run].subject, []).append(each)
-    for subject, own in by_subject.items():
-        scores, chance = score_over_time(study, own)
-        for (train, test), score in np.ndenumerate(scores):
-            when = times[train], times[test if scores.shape[1] > 1 else train]
-            yield dict(zip(COLUMNS, (subject, roi, *when, score, chance[train, test]), strict=True))
+def _answers(
+    study: Study, task: Task, settings: Timing, evidence: list[Row]
+) -> Iterator[tuple[str, str, Score]]:
+    """As `true_scores`. Decoding also adds its rows to the `evidence`."""
+    place, options = settings.answering.place, settings.options
+    if not isinstance(task.question, DecodeOverTime) or (
+        place.each and not options.evidence_from_s
+    ):
+        yield from true_scores(study, task, place)
+        return
+    times, is_probability = options.times(study.runs)[0], task.method.build().has_probabilities
+    for batch in place.batches(study):
+        parts = place.parts(study, batch)
+        by_part = held_out(task.question, validations(parts, task.method), [study.labels])
+        for part, (found,) in zip(parts, by_part, strict=True):
+            about = {"roi": part.name} | ({"method": task.method.name} if options.methods else {})
+            evidence += [row | about for row in _evidence_rows(found, times, is_probability)]
+            for subject, score in subject_scores(task.question, found).items():
+                yield part.name, subject, score
 
 
-def _evidence_rows(study: Study, roi: str, tested: Tested, times: Array) -> Iterator[Row]:
-    key, run = study.keys[tested.run], study.runs[tested.run]
-    where = {"subject": key.subject, "session": key.session, "task": key.task, "run": key.run}
-    names = [f"{'p' if tested.is_probability else 'score'}_{name}" for name in tested.outputs]
-    for trial, course in zip(tested.trials, tested.evidence, strict=True):
-        about = where | {"onset": run.trials.onsets[trial], "trial": trial, "roi": roi}
-        about |= {"true": study.labels[tested.run][trial]}
-        kept = study.about(tested.run, trial)
+def _score_rows(score: Score, times: Array, is_one_fit: bool) -> Iterator[Row]:
+    """One fit that is tested at every time has no training time."""
+    values, chance = np.asarray(score.value), np.asarray(score.chance)
+    for (train, test), value in np.ndenumerate(values):
+        yield {
+            "train_s": None if is_one_fit else times[train],
+            "test_s": times[test if values.shape[1] > 1 else train],
+            "score": value,
+            "chance": chance[train, test],
+        }
+
+
+def _evidence_rows(found: HeldOut, times: Array, is_probability: bool) -> Iterator[Row]:
+    study, trials = found.study, found.trials
+    names = np.array([f"{'p' if is_probability else 'score'}_{name}" for name in study.classes])
+    for index, course in enumerate(found.values["evidence"]):
+        key = study.keys[trials.run[index]]
+        about = {"subject": key.subject, "session": key.session, "task": key.task, "run": key.run}
+        about |= {"onset": trials.onset[index], "trial": trials.number[index]}
+        about |= {"true": found.true[index]}
         if study.target.is_graded:
-            cells = [{"predicted": each} for each in study.target.predict(course, tested.outputs)]
+            cells = [{"predicted": each} for each in study.target.predict(course, study.classes)]
         else:
-            cells = [dict(zip(names, each, strict=True)) for each in course.round(6).tolist()]
+            is_trained = np.isfinite(course[0])
+            trained, values = names[is_trained].tolist(), course[:, is_trained].round(6).tolist()
+            cells = [dict(zip(trained, each, strict=True)) for each in values]
         for time_s, own in zip(times.tolist(), cells, strict=True):
-            yield about | {"time_s": time_s} | own | kept
+            yield about | {"time_s": time_s} | own | trials.columns[index]
 
 
-def clusters(rows: Sequence[dict[str, str]], seed: int) -> list[Row]:
-    """Along the diagonal of the `rows` of timecourse.csv, and in their matrix if they have one."""
-    subjects, rois = (list(dict.fromkeys(row[key] for row in rows)) for key in ("subject", "roi"))
-    times = np.unique([float(row["train_s"]) for row in rows])
-    if len(subjects) < 2:
+def _tasks(plan: Plan, unit: str) -> list[Task]:
+    config, tasks = plan.config, []
+    options = config.timecourse
+    methods = [plan.method(slug(name)) for name in dict.fromkeys(options.methods or ())]
+    methods = methods or [
+        options.scan_method(config.events.predicted, config.features, config.seed)
+    ]
+    for name in dict.fromkeys(options.questions):
+        if name == "rsa":
+            tasks += model_tasks(plan, unit, list(config.rsa.models))
+        else:
+            tasks += fold_tasks(plan, name, methods)
+    return tasks
+
+
+def timing(plan: Plan, unit: str, roi: str) -> Timing:
+    """It lacks the number of permutations, so that asking for more keeps those already done."""
+    answering = Answering(_tasks(plan, unit), plan.place(roi), plan.relabeller)
+    return Timing(answering, replace(plan.config.timecourse, permutations=None))
+
+
+def _testing(plan: Plan, _: str) -> Testing:
+    tasks = _tasks(plan, plan.units[0])
+    return Testing(plan.inference, {task.name: task.question.biased_by for task in tasks})
+
+
+def _check(plan: Plan) -> list[InputError]:
+    options = plan.config.timecourse
+    if not options.enabled:
         return []
-    places = [{name: at for at, name in enumerate(each)} for each in (subjects, rois, times)]
-    excess = np.full((len(subjects), len(rois), len(times), len(times)), np.nan)
-    for row in rows:
-        when = (places[2][float(row[key])] for key in ("train_s", "test_s"))
-        at = (places[0][row["subject"]], places[1][row["roi"]], *when)
-        excess[at] = float(row["score"]) - float(row["chance"])
-    if not np.isfinite(excess).any(axis=(1, 3)).all():
-        warn_of_data(
-            "The subjects' TRs differ, and so do their times, which leaves the time course without "
-            "a group test. Set `timecourse.step_s`."
-        )
-        return []
-    kinds = {"diagonal": np.diagonal(excess, axis1=2, axis2=3)}
-    if any(row["train_s"] != row["test_s"] for row in rows):
-        kinds["matrix"] = excess
-    found = []
-    for kind, values in kinds.items():
-        for cluster in cluster_test(values, seed):
-            train, test = times[cluster.cells[:, 0]], times[cluster.cells[:, -1]]
-            count = np.isfinite(kinds["diagonal"][:, cluster.roi, 0]).sum()
-            cells = (
-                *(rois[cluster.roi], kind, train.min(), train.max(), test.min(), test.max()),
-                *(len(train), cluster.mass, count, cluster.p_value),
-            )
-            found.append(dict(zip(CLUSTER_COLUMNS, cells, strict=False)))
-    return found
-
-
-def write_clusters(scores: str, designs: Sequence[str], settings: Slice, table: str) -> None:
-    """Subjects who train each other's decoders cannot be flipped apart, and get no test."""
-    found = clusters(read_csv(scores), settings["seed"]) if settings["are_independent"] else []
-    is_sound = not any(row["confounds"] for path in designs for row in read_csv(path))
-    write_csv(table, (row | {"supports_claim": is_sound} for row in found), CLUSTER_COLUMNS)
-
-
-def _settings(plan: Plan, roi: str) -> Slice:
-    return {
-        "options": asdict(plan.config.timecourse),
-        "features": asdict(plan.config.features),
-        "roi": plan.all_rois[roi],
-        "each": roi in plan.divided,
-        "seed": plan.config.seed,
-    }
-
-
-def _group(plan: Plan, _: str) -> Slice:
-    return {"seed": plan.config.seed, "are_independent": plan.config.cv.scheme != "subject"}
+    return check_tasks(plan, "timecourse", options.questions, options.methods)
 
 
 def unit_files(plan: Plan, suffix: str) -> list[str]:
     rois = plan.all_rois if plan.config.timecourse.enabled else {}
     return plan.roi_files("timecourse", suffix, rois)
+
+
+def null_files(plan: Plan) -> list[str]:
+    own = spans(plan, plan.config.timecourse.permutations)
+    return [path for span in own for path in unit_files(plan, f"part-{span}_null.csv")]
 
 
 def _targets(plan: Plan) -> list[str]:
@@ -142,9 +165,10 @@ def _notes(plan: Plan) -> list[str]:
 
 
 STAGE = Stage(
-    options={"timecourse": option(TimecourseOptions(), "Decoding at each time after the onset.")},
-    settings={"timecourse": _settings, "timecourse_clusters": _group},
-    unit_targets=lambda plan: unit_files(plan, "timecourse.csv"),
+    options={"timecourse": option(TimecourseOptions(), "Questions at each time after the onset.")},
+    settings={"timecourse_tests": _testing},
+    check=_check,
+    unit_targets=lambda plan: unit_files(plan, "timecourse.csv") + null_files(plan),
     study_targets=_targets,
     notes=_notes,
     sections={180: "chronobold.report.timecourse:timecourse_section"},

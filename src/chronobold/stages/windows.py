@@ -12,15 +12,14 @@ import numpy as np
 from chronobold.core.arrays import Array, Row, Rows
 from chronobold.core.folds import Fold
 from chronobold.core.runs import Run
+from chronobold.evaluation.engine import CrossValidation
 from chronobold.evaluation.scores import Scored, by_subject, class_weights
-from chronobold.evaluation.study import Method, Study
 from chronobold.io.layout import detail_file
 from chronobold.io.results import read_csv, write_csv
 from chronobold.methods.windows.grid import default_range, window_ends, window_of
 from chronobold.methods.windows.search import WindowScorer
 from chronobold.methods.windows.single_scan import SingleScan
 from chronobold.methods.windows.window_search import WindowSearch
-from chronobold.stages.decode import Prepared, fold_features
 from chronobold.stages.resources import runtime_min
 from chronobold.stages.stage import Plan, Stage
 
@@ -40,53 +39,34 @@ class _Searching(Protocol):
     def search_chunk(self, runs: Sequence[Run], labels: Sequence[Array], chunk: str) -> Rows: ...
 
 
-def search_windows(
-    study: Study,
-    method: Method,
-    prepared: Prepared,
-    folds: Sequence[Fold],
-    chunk: str,
-    n_jobs: int = 1,
-) -> Iterator[Row]:
+def search_windows(validation: CrossValidation, folds: Sequence[Fold], chunk: str) -> Iterator[Row]:
     """One `chunk` of each fold's search on its training side, for the decoding job to resume."""
-    decoder = cast(_Searching, method.build(n_jobs))
     for fold in folds:
         logger.info("Fold %d, chunk %s", fold.index, chunk)
-        runs = fold_features(study, method.features, prepared, fold)[1]
-        for row in decoder.search_chunk(*fold.training(runs, study.labels), chunk):
+        prepared = validation.prepare(fold)
+        decoder = cast(_Searching, prepared.build())
+        for row in decoder.search_chunk(prepared.training, prepared.labels, chunk):
             yield {"fold": fold.index} | row
 
 
 def exploratory_map(
-    study: Study,
-    method: Method,
-    roi: str,
-    prepared: Prepared,
-    folds: Sequence[Fold],
-    chunk: str = "1of1",
-    n_jobs: int = 1,
+    validation: CrossValidation, roi: str, folds: Sequence[Fold], chunk: str = "1of1"
 ) -> Iterator[Row]:
     """Every window's score on each fold's test trials. No decoding job reads it."""
-    decoder = cast(_Searching, method.build(n_jobs))
+    study, method = validation.study, validation.method.name
     for fold in (fold for fold in folds if np.concatenate(fold.test).any()):
         logger.info("Fold %d, chunk %s", fold.index, chunk)
-        runs = fold_features(study, method.features, prepared, fold)[1]
-        training, labels = fold.training(runs, study.labels)
-        known, codes = np.unique(np.concatenate(labels), return_inverse=True)
-        testing = fold.testing(runs)
-        truth = np.concatenate([study.labels[index][fold.test[index]] for index in testing])
-        subjects = np.repeat(
-            [study.keys[index].subject for index in testing],
-            [len(run.trials) for run in testing.values()],
-        )
-        search = decoder.search(training)
+        prepared, tested = validation.prepare(fold), np.concatenate(fold.test)
+        known, codes = np.unique(np.concatenate(prepared.labels), return_inverse=True)
+        truth, subjects = np.concatenate(study.labels)[tested], study.trials.subject[tested]
+        search = cast(_Searching, prepared.build()).search(prepared.training)
         search = replace(search, grid=search.grid.share(chunk))
-        scored = search.scores(training, codes, list(testing.values()))
+        scored = search.scores(prepared.training, codes, [side.run for side in prepared.testing])
         for window, scores in zip(search.grid.rows(), scored, strict=True):
             correct = known[scores.argmax(axis=1)] == truth
             for subject in dict.fromkeys(subjects):
                 own = subjects == subject
-                about = {"subject": subject, "roi": roi, "method": method.name, "fold": fold.index}
+                about = {"subject": subject, "roi": roi, "method": method, "fold": fold.index}
                 yield about | window | _figures(correct[own], truth[own], study.classes)
 
 
@@ -276,7 +256,7 @@ def _chunk_files(plan: Plan, where: tuple[str, str, str], count: int, suffix: st
 
 
 def prepared(plan: Plan, unit: str, roi: str, method: str) -> dict[str, Any]:
-    """This stage's inputs to the method's decoding job, by their field of `Prepared`."""
+    """This stage's inputs to the method's decoding job, by their field of `StoredFiles`."""
     count = _n_chunks(plan, unit, method)
     searched = _chunk_files(plan, (unit, roi, method), count, "search.csv")
     return {"searched": searched} if searched else {}
@@ -316,7 +296,7 @@ def study_targets(plan: Plan) -> list[str]:
 # It has no notes: whatever its jobs could warn of, the decoding job meets in the same training set.
 STAGE = Stage(
     needs_whole_rois=True,
-    settings={"windows": lambda plan, method: plan.method_slice(method)},
+    settings={"windows": lambda plan, method: plan.method(method)},
     prepared=prepared,
     unit_targets=unit_targets,
     study_targets=study_targets,

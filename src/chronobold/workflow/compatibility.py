@@ -128,8 +128,6 @@ def _check_regions(refuse: Refuse, config: Config) -> None:
             refuse(
                 f"`methods.{name}` combines regions, and `each` gives it a single region.", apart
             )
-        elif decoder.is_heavy:
-            refuse(f"`methods.{name}` is too slow for one job to fit it to `each` region.", apart)
     if config.label_shift.roi:
         refuse("With `each`, every region fits its own shift, and not `label_shift.roi`'s.", apart)
     wholes = {
@@ -155,6 +153,11 @@ def _check_timecourse(refuse: Refuse, config: Config) -> None:
         )
     if config.events.target and options.classifier != "logistic":
         refuse("`timecourse.classifier` needs classes.", "Leave it out: a ridge predicts a target.")
+    if options.methods:
+        if config.label_shift.roi and len(config.rois) > 1:
+            problem = "Over time every ROI fits its own shift, and not `label_shift.roi`'s."
+            refuse(problem, "Leave out `label_shift.roi` or `timecourse.methods`.")
+        return
     undivided = (roi.each or not (roi.has_regions or config.seg) for roi in config.rois.values())
     if config.features.method == "supervoxel" and any(undivided):
         refuse(

@@ -71,7 +71,7 @@ class _Question:
     permutations: Permutations = option(
         0,
         "How many relabellings give each score its `p_value`.",
-        stages=["inference", "regions", "searchlight", "summary"],
+        stages=["inference", "regions", "searchlight", "timecourse"],
     )
 
 

@@ -8,6 +8,7 @@ from dataclasses import is_dataclass
 
 from chronobold.core.options import default_of, documented_fields
 from chronobold.datasets.bids.selection import VERSIONS
+from chronobold.evaluation.questions.registry import QUESTIONS
 from chronobold.methods.registry import decoder_class
 from chronobold.workflow.config import Config
 
@@ -76,9 +77,10 @@ def _idle_parts(config: Config) -> dict[str, str]:
     if not config.paper.figures:
         idle["paper"] = "`paper.figures` is empty"
     if not config.permutations:
-        idle["inference.per_job"] = "there are no `permutations`"
-        if not config.searchlight.permutations:
-            idle["inference"] = "there are no `permutations`"
+        sections = (getattr(config, name) for name in ("timecourse", "rsa", *QUESTIONS))
+        if not any(each.permutations for each in sections):
+            key = "inference.per_job" if config.searchlight.permutations else "inference"
+            idle[key] = "there are no `permutations`"
     methods = config.methods.values()
     if not any(decoder_class(each.type)(**each.params).needs_shift for each in methods):
         cause = "no method has `shift_s: optimal`"
@@ -86,7 +88,7 @@ def _idle_parts(config: Config) -> dict[str, str]:
     if not any(each.type in ("scanwise", "cnn") for each in methods):
         idle["label_shift"] = "no method classifies single scans"
     is_taken = any(each.features == config.features for each in methods)
-    if not (is_taken or config.timecourse.enabled):
+    if not (is_taken or (config.timecourse.enabled and not config.timecourse.methods)):
         idle["features"] = "every method has its own, or like `joint` takes none but its own"
     return idle
 

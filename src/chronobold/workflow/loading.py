@@ -12,6 +12,7 @@ from chronobold.core.options import documented_fields
 from chronobold.core.target import Target
 from chronobold.datasets.options import EventOptions
 from chronobold.datasets.rois import RoiOptions
+from chronobold.evaluation.questions.registry import QUESTIONS
 from chronobold.evaluation.study import MethodOptions
 from chronobold.io.files import PathLike
 from chronobold.methods.features.selection import FeatureOptions
@@ -266,7 +267,7 @@ def _merge(base: Any, layer: Any) -> Any:
 
 def _homes() -> dict[str, str]:
     rare = {"simulation", "loula_simulation", "paper", "download", "timecourse", "groups"}
-    rare |= {"betas", "rsa", "searchlight"}
+    rare |= {"betas", "rsa", "searchlight", *QUESTIONS}
     usual = {name: section for name, section in SECTIONS.items() if name not in rare}
     homes = {f.name: f"under `{n}`" for n, s in usual.items() for f in documented_fields(s)}
     return homes | {each.name: "at the top level" for each in documented_fields(Config)}

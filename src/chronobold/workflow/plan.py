@@ -15,8 +15,12 @@ from chronobold.datasets.bids.derivatives import find_mesh
 from chronobold.datasets.options import RunSource
 from chronobold.datasets.rois import RoiOptions
 from chronobold.datasets.simulate.layout import derivatives_dir
+from chronobold.evaluation.crossed_null import Relabeller
 from chronobold.evaluation.crossing import MOST_PARTS
+from chronobold.evaluation.inference import Inference
+from chronobold.evaluation.places import Place
 from chronobold.evaluation.schemes import CvOptions, RunKey, count_units
+from chronobold.evaluation.study import Method, MethodOptions
 from chronobold.io.layout import GROUP, MEAN, OutputLayout, digest, run_file, selector_name, slug
 from chronobold.methods.base import Decoder
 from chronobold.methods.features.selection import FeatureOptions
@@ -243,17 +247,32 @@ class Plan:
     def features(self, method: str) -> FeatureOptions:
         return self.config.methods[self.methods[method]].features
 
-    def method_slice(self, method: str) -> Slice:
-        """What `Method.from_settings` takes."""
+    def method(self, method: str) -> Method:
+        """What a job needs of the method with this slug."""
         name = self.methods[method]
-        options = self.config.methods[name]
-        return {
-            "name": name,
-            "decoder": METHODS[options.type],
-            "params": options.params,
-            "features": asdict(options.features),
-            "seed": self.config.seed,
-        }
+        return self.method_of(name, self.config.methods[name])
+
+    def method_of(self, name: str, options: MethodOptions) -> Method:
+        method = Method(
+            name, METHODS[options.type], options.params, options.features, self.config.seed
+        )
+        if not method.needs_shift:
+            return method
+        return replace(method, shift=self.config.label_shift.of_search)
+
+    def place(self, roi: str) -> Place:
+        return Place(self.all_rois[roi], each=roi in self.divided)
+
+    @property
+    def relabeller(self) -> Relabeller:
+        config = self.config
+        return Relabeller(config.cv.both_ways, config.inference.relabelling, config.seed)
+
+    @property
+    def inference(self) -> Inference:
+        config = self.config
+        is_auto = config.inference.relabelling == "auto"
+        return Inference(config.cv.scheme != "subject", is_auto, config.seed)
 
     def unit_files(self, stage: str, suffix: str) -> list[str]:
         return [self.layout.of_unit(stage, suffix, unit) for unit in self.units]

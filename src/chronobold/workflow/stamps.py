@@ -14,15 +14,16 @@ import json
 import os
 import re
 import uuid
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, is_dataclass
 from functools import cached_property
 from pathlib import Path
 
+from chronobold.evaluation.questions.base import Question
 from chronobold.io.files import read_json, write_json
 from chronobold.io.layout import digest
-from chronobold.io.manifests import damaged_files
+from chronobold.io.manifests import JOBS, damaged_files
 from chronobold.methods.registry import METHODS
 from chronobold.stages.stage import stages
 from chronobold.workflow.changes import (
@@ -60,7 +61,7 @@ class Signature:
 def job_folder(root: str, output: str) -> str:
     """Of the job whose first result is `output`, since a change of method can change its rule."""
     # The suffix keeps the folder out of a user's search for *.csv.
-    return f"{root}/.chronobold/jobs/{output.removeprefix(root + '/')}.job"
+    return f"{root}{JOBS}{output.removeprefix(root + '/')}.job"
 
 
 def manifest_file(root: str, output: str) -> str:
@@ -94,13 +95,14 @@ class Stamps:
         listed = params.get("given", ())
         assert isinstance(listed, Sequence)
         given = [path for path in listed if not self._plan.makes(path)]
-        given += [path for name in _estimators(params) for path in estimator_sources(name)]
         # A file's name may name a region or tell a space. Its folder is only a way to reach it.
         names = {path: os.path.basename(path) for path in given}
+        portable = self._portable([inputs, params], names)
+        given = list(names)
         files: dict[str, str] = {}
         for path, name in names.items():
             files[name] = files.get(name, "") + self._contents.digest(path)
-        settings = digest(json.dumps(self._portable([inputs, params], names)))
+        settings = digest(json.dumps(portable))
         signature = Signature(fingerprint(script), settings, files, self._config_digest)
         key = output, signature.code, settings
         if key not in self._stamps:
@@ -116,16 +118,29 @@ class Stamps:
                 Path(stamp).unlink(missing_ok=True)
         return sorted(changed)
 
-    def _portable(self, value: object, names: Mapping[str, str]) -> object:
-        """With no trace of where the files, the results and the modules lie."""
+    def _portable(self, value: object, names: dict[str, str]) -> object:
+        """Plain data, with no trace of where the files, the results and the modules lie.
+
+        The sources of a user's classifier or regressor are added to the `names` of files.
+        """
         if isinstance(value, str):
             if value in self._code:
                 return class_fingerprint(value)
             return names.get(value) or value.removeprefix(self._root + "/")
-        if isinstance(value, dict):
-            return {key: self._portable(each, names) for key, each in value.items()}
         if isinstance(value, list | tuple):
             return [self._portable(each, names) for each in value]
+        if isinstance(value, dict):
+            for role in ("classifier", "regressor"):
+                if isinstance(name := value.get(role), str) and "." in name:
+                    names |= {path: os.path.basename(path) for path in estimator_sources(name)}
+            return {key: self._portable(each, names) for key, each in value.items()}
+        if is_dataclass(value):
+            kind = type(value)
+            own = {each.name: getattr(value, each.name) for each in fields(value)}
+            # The job's script does not import a question that only the registry names.
+            is_question = isinstance(value, Question)
+            code = class_fingerprint(f"{kind.__module__}:{kind.__name__}") if is_question else ""
+            return [code or kind.__name__, self._portable(own, names)]
         return value
 
     def _stamp(self, output: str, signature: Signature) -> str:
@@ -218,15 +233,3 @@ def _in_force(folder: str) -> tuple[str, Signature | None]:
         with open(f"{folder}/{name}", encoding="utf-8") as stream:
             return f"{folder}/{name}", Signature(**json.loads(stream.readline()))
     return "", None
-
-
-def _estimators(settings: Mapping[str, object]) -> Iterator[str]:
-    """The dotted names of the classes that the settings give as a classifier or a regressor."""
-    for key, value in settings.items():
-        if key in ("classifier", "regressor") and isinstance(value, str) and "." in value:
-            yield value
-        elif isinstance(value, dict):
-            yield from _estimators(value)
-        elif key == "methods" and isinstance(value, list):
-            for each in value:
-                yield from _estimators(each) if isinstance(each, dict) else ()

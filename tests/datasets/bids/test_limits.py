@@ -112,6 +112,6 @@ def test_runs_and_participants_that_drop_out_are_named_unless_they_were_excluded
     for run in RUNS:
         bids.derived.image(f"{run}_desc-preproc_bold.nii.gz")
     left_out = [each for each in bids.survey(task="x").warnings if "is left out" in each]
-    named = {each.partition(":")[0] for each in left_out}
+    named = {each.partition(":")[0].removesuffix("_events.tsv") for each in left_out}
     assert named == {RUNS[1], "sub-1_task-x_run-3", "sub-2"}
     assert not bids.survey(task="x", exclude=["run-2", "run-3", "sub-2"]).warnings

@@ -152,7 +152,7 @@ def test_a_run_that_preprocessing_lost_is_warned_of(bids):
     bids.runs("sub-1_task-x_run-1", "sub-1_task-x_run-2")
     bids.derived.image("sub-1_task-x_run-1_desc-preproc_bold.nii.gz")
     (warning,) = bids.survey().warnings
-    assert warning.startswith("sub-1_run-2: Left out: it has no image")
+    assert warning.startswith("sub-1_task-x_run-2: The run is left out: it has no image")
 
 
 def test_an_unlabelled_row_that_a_class_would_take_is_warned_of(bids):

@@ -17,7 +17,7 @@ from chronobold.methods.scans.labelling import Timeline
 from chronobold.methods.scans.scanwise import Scanwise
 from chronobold.methods.scans.search import ShiftOptions, encode, search_shifts
 from chronobold.stages import label_shift as stage
-from chronobold.stages.decode import Prepared, decode
+from chronobold.stages.decode import StoredFiles, decode
 from chronobold.stages.shift_baselines import scan_scores
 
 
@@ -88,7 +88,13 @@ def test_the_decoder_learns_from_each_subjects_own_shift(group):
 def test_decoding_with_the_cached_shifts_equals_searching_inside_the_fit(group, tmp_path):
     write_csv(tmp_path / "folds.csv", tables(group)["folds"])
     method = Method("scanwise", METHODS["scanwise"], {}, FeatureOptions(method="none"))
-    cached = decode(group, method, "roi", Prepared(shift=tmp_path / "folds.csv"), group.folds)
+    cached = decode(
+        group,
+        method,
+        "roi",
+        StoredFiles(group.space, shift_file=tmp_path / "folds.csv"),
+        group.folds,
+    )
     assert cached.predictions == run_method(group, "scanwise", tmp_path).predictions
 
 

@@ -6,6 +6,7 @@ import pytest
 from studies import accuracy, haxby_runs, make_study, run_method, simulated_runs
 
 from chronobold.core.errors import InputError
+from chronobold.evaluation.engine import CrossValidation
 from chronobold.evaluation.scores import Scored
 from chronobold.evaluation.study import Method
 from chronobold.io.results import read_csv, write_csv
@@ -17,7 +18,6 @@ from chronobold.methods.time_domain import TimeDomain, sweep_lags
 from chronobold.methods.windows.grid import window_of
 from chronobold.methods.windows.single_scan import SingleScan
 from chronobold.methods.windows.window_search import WindowSearch
-from chronobold.stages.decode import Prepared
 from chronobold.stages.windows import best_on_test, exploratory_map
 
 FOREST = {"classifier": "forest", "n_trees": 4, "step_s": 8}
@@ -31,7 +31,7 @@ def slow(seed=0, **options):
 
 def map_rows(study, kind="window_search", folds=None, **params):
     method = Method(kind, METHODS[kind], params, FeatureOptions(method="none"))
-    return list(exploratory_map(study, method, "roi", Prepared(), study.folds[:folds]))
+    return list(exploratory_map(CrossValidation(study, method), "roi", study.folds[:folds]))
 
 
 @pytest.mark.parametrize("planted", [(4, 10), (12, 18)])

@@ -19,7 +19,6 @@ def warn_of_losses(
     found: Discovery, events: Mapping[str, Sequence[Event]], options: EventOptions
 ) -> None:
     """`events` holds those of each of the runs that were `found`, by its name."""
-    _warn_of_absent_runs(found)
     emptied = [run for run in found.runs if _warn_if_emptied(run, events[run.name], options)]
     decoded = {run.subject for run in found.runs if _has_trials(events[run.name])}
     for subject in dict.fromkeys(run.subject for run in emptied):
@@ -32,14 +31,6 @@ def warn_of_losses(
 
 def _has_trials(events: Sequence[Event]) -> bool:
     return any(event.role == "trial" for event in events)
-
-
-def _warn_of_absent_runs(found: Discovery) -> None:
-    for each in found.excluded:
-        if each["reason"] != "listed under exclude":
-            labels = {"sub": each["subject"], "ses": each["session"], "run": each["run"]}
-            name = "_".join(f"{key}-{label}" for key, label in labels.items() if label)
-            warn(name, f"Left out: {each['reason']}.")
 
 
 def _warn_if_emptied(run: RunFiles, events: Sequence[Event], options: EventOptions) -> bool:

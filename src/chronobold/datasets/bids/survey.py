@@ -27,7 +27,6 @@ from chronobold.datasets.bids.events import (
     read_event_table,
     read_events,
     read_labels,
-    unknown_labels,
 )
 from chronobold.datasets.bids.header import Header, check_complete, read_header
 from chronobold.datasets.bids.losses import warn_of_losses
@@ -236,13 +235,6 @@ def _warn_of_missing_classes(runs: Sequence[RunSource]) -> None:
             warn(run.events, "The run lacks some of the study's classes.")
 
 
-def _warn_of_run_without_trials(run: RunFiles, events: list[Event], options: EventOptions) -> None:
-    """Not where `where` chose other runs' trials, or where its trials are to be predicted."""
-    is_predicted = any(event.label in unknown_labels(options) for event in events)
-    if not is_predicted and not (events and options.where):
-        warn(run.name, "The run is left out: its events hold no trial to decode.")
-
-
 def _survey(
     dataset: DatasetOptions,
     options: EventOptions | None,
@@ -266,7 +258,6 @@ def _survey(
     for run in found.runs:
         if options and run.name in events and all(e.role != "trial" for e in events[run.name]):
             excluded.append(exclusion(run.subject, run.session, run.run, "no decodable trial"))
-            _warn_of_run_without_trials(run, events[run.name], options)
         else:
             usable.append(run)
     confounds = _resolve_confounds(usable, cleaning)

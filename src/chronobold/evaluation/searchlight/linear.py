@@ -7,7 +7,7 @@ metric, which is linear discriminant analysis with equal priors.
 """
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,8 +16,16 @@ from chronobold.core.arrays import Array
 from chronobold.core.design import window_lags
 from chronobold.core.folds import Fold
 from chronobold.core.runs import Run
-from chronobold.evaluation.searchlight.samples import Estimates, Scans, estimates, training_rows
-from chronobold.evaluation.searchlight.tallies import TALLIES
+from chronobold.evaluation.scores import class_chance
+from chronobold.evaluation.searchlight.batch_scores import BATCH_SCORES
+from chronobold.evaluation.searchlight.samples import (
+    Scans,
+    TrialEstimator,
+    estimates,
+    training_rows,
+)
+from chronobold.evaluation.searchlight.sweep import Tile
+from chronobold.evaluation.steps import Delayed, Training
 from chronobold.evaluation.study import Study
 
 _N_PROBES = 8
@@ -37,7 +45,7 @@ class _Piece:
 
     run: int
     trials: Array
-    rows: Estimates | Scans
+    rows: TrialEstimator | Scans
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +53,7 @@ class _Side:
     """A fold. The arrays have an entry for each column of the coded labels."""
 
     pieces: list[_Piece]
-    tests: dict[int, Estimates]
+    tests: dict[int, TrialEstimator]
     n_trials: int
     #: The product of the trials' common course with each column's course.
     common: Array
@@ -58,7 +66,14 @@ class _Side:
 class LinearScorer:
     """A `Scorer` for the `labellings`, each of which has an array of labels for each run."""
 
-    def __init__(self, study: Study, method: str, labellings: Sequence[Sequence[Array]]) -> None:
+    def __init__(
+        self,
+        study: Study,
+        method: str,
+        labellings: Sequence[Sequence[Array]],
+        delays: Mapping[int, Delayed],
+    ) -> None:
+        """`delays` holds each fold's, by its index."""
         target, pooled = study.target, np.array([np.concatenate(each) for each in labellings])
         folds = [fold for fold in study.folds if np.concatenate(fold.test).any()]
         trained, tested = (
@@ -66,7 +81,10 @@ class LinearScorer:
             for side in ("train", "test")
         )
         runs = np.repeat(np.arange(len(study.runs)), list(map(len, study.labels)))
-        self._tally = TALLIES[target.kind](target, pooled, trained, tested, runs)
+        self._score = BATCH_SCORES[target.kind](target, pooled, trained, tested, runs)
+        true = pooled[0][np.concatenate(tested)]
+        self._chance = 0.0 if target.is_graded else class_chance(true, study.n_trained)
+        self._delays = delays
         self._is_graded, outputs = target.is_graded, target.outputs(pooled.ravel())
         coded = np.stack([target.encode(each, outputs) for each in pooled], axis=2)
         self._shape, coded = coded.shape[1:], coded.reshape(len(runs), -1)
@@ -84,8 +102,8 @@ class LinearScorer:
         self._usual = [piece for piece, count in uses.items() if 2 * count > len(folds)]
 
     def _piece(self, index: int, mask: Array, run: Run) -> _Piece:
-        """Folds share a piece only if its trials, its scans and so its cleaning are the same."""
-        key = index, mask.tobytes(), run.scans.tobytes()
+        """Folds share a piece only if its trials, its clock and its scans are the same."""
+        key = index, mask.tobytes(), run.scans.tobytes(), run.frame_times[0]
         if key not in self._pieces:
             trials = np.flatnonzero(self._runs == index)[mask]
             rows = training_rows(run, self._method, self._lags_s)
@@ -101,7 +119,8 @@ class LinearScorer:
 
     def _side(self, study: Study, fold: Fold, counts: Array) -> _Side:
         used = [index for index, mask in enumerate(fold.train) if mask.any()]
-        training = zip(used, fold.training(study.runs, study.labels)[0], strict=True)
+        runs = self._delays[fold.index].apply(study.runs)
+        training = zip(used, Training.of(fold, runs, study.labels, study.target).runs, strict=True)
         pieces = [self._piece(index, fold.train[index], run) for index, run in training]
         designs = [piece.rows.design.astype(float) for piece in pieces]
         shares = np.concatenate([design.sum(axis=1) @ design for design in designs])
@@ -114,12 +133,13 @@ class LinearScorer:
             scale[1 : 1 + len(counts)] /= np.maximum(counts, 1)
         tests = {
             index: estimates(run, self._method, self._lags_s)
-            for index, run in fold.testing(study.runs).items()
+            for index, run in fold.testing(runs).items()
         }
         arrays = (each.astype(np.float32) for each in (common, scale, counts))
         return _Side(pieces, tests, len(shares), *arrays)
 
-    def __call__(self, series: Sequence[Array], members: Array) -> Array:
+    def __call__(self, tile: Tile) -> Array:
+        series, members = tile.series, tile.members
         pairs = members[:, :, None] * len(series[0]) + members[:, None, :]
 
         def products(piece: _Piece) -> tuple[Array, Array]:
@@ -143,7 +163,7 @@ class LinearScorer:
             plus = [piece for piece in side.pieces if piece not in self._usual]
             minus = [piece for piece in self._usual if piece not in side.pieces]
             totals += self._fold(number, series, members, *summed(usual, plus, minus))  # type: ignore[assignment]
-        return self._tally.finish(np.asarray(totals))
+        return np.asarray(self._score.finish(np.asarray(totals)) - self._chance)
 
     def _fold(
         self, number: int, series: Sequence[Array], members: Array, scatter: Array, courses: Array
@@ -170,7 +190,7 @@ class LinearScorer:
                 sizes = np.einsum("spc,spc->sc", means, weights)
                 weights[:, -1, : self._n_columns], trials[:, -1] = self._intercepts(side, sizes), 1
             scores = weights[..., : self._n_columns].transpose(0, 2, 1) @ trials
-            found.append(self._tally.add(number, scores.reshape(len(scores), *self._shape, -1)))
+            found.append(self._score.add(number, scores.reshape(len(scores), *self._shape, -1)))
         return np.concatenate(found)
 
     def _intercepts(self, side: _Side, sizes: Array) -> Array:

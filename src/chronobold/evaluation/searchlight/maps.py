@@ -2,82 +2,54 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from chronobold.core.arrays import Array
 from chronobold.core.errors import warn_of_data
+from chronobold.core.hrf import CANONICAL_DELAY_S
 from chronobold.core.runs import Run
 from chronobold.core.space import Mesh
 from chronobold.core.target import target_of
+from chronobold.evaluation.api import checked_study, method_of
 from chronobold.evaluation.confounding import checked_relabelling
-from chronobold.evaluation.crossed_null import SideRelabelling
-from chronobold.evaluation.refit import checked_study, method_of
+from chronobold.evaluation.crossed_null import turns
+from chronobold.evaluation.questions.decode import Decode
 from chronobold.evaluation.relabelling import Relabelling
-from chronobold.evaluation.searchlight.linear import LinearScorer
-from chronobold.evaluation.searchlight.plain import plain_scores
-from chronobold.evaluation.searchlight.sweep import Progress, Scorer, Spheres, Swept, sweep
+from chronobold.evaluation.searchlight.scorers import (
+    EachSphere,
+    Linear,
+    Scoring,
+    fold_delays,
+    side_by_side,
+)
+from chronobold.evaluation.searchlight.sweep import Progress, Spheres, Swept, sweep
 from chronobold.evaluation.study import Study
 from chronobold.methods.base import Decoder
+from chronobold.methods.delay import check_delay
 
 LINEAR_METHODS = ("joint", "lss", "lsa", "average")
-_MOST_COLUMNS = 1024  # labellings times outputs at once, which bounds a thread's memory
 _TIE = 1e-6  # scores are stored in single precision
-
-#: Makes the scorer of a study under some labellings.
-Scoring = Callable[[Study, Sequence[Sequence[Array]]], Scorer]
-
-
-def _joined(scorers: Sequence[Scorer]) -> Scorer:
-    return lambda series, members: np.hstack([each(series, members) for each in scorers])
-
-
-def _linear(method: str, study: Study, labellings: Sequence[Sequence[Array]]) -> Scorer:
-    step = max(_MOST_COLUMNS // len(study.classes), 1)
-    starts = range(0, len(labellings), step)
-    return _joined([LinearScorer(study, method, labellings[at : at + step]) for at in starts])
-
-
-def decoding(method: str | Decoder) -> Scoring:
-    """All spheres at once for a method's name, and one after the other for a decoder."""
-    if isinstance(method, str):
-        return partial(_linear, method)
-    return lambda study, labellings: partial(plain_scores, study, method_of(method), labellings)
-
-
-def _scorer(study: Study, scoring: Scoring, ways: Sequence[Relabelling], count: int) -> Scorer:
-    """Two `ways` take turns, each with the folds that it trains, as in `null_scores`."""
-    numbers = range(1, count + 1)
-    if len(ways) < 2 or not count:
-        return scoring(study, [study.labels, *(ways[0].draw(number) for number in numbers)])
-    sides = []
-    for way in ways:
-        assert isinstance(way, SideRelabelling)
-        trains = np.concatenate(way.masks)
-        folds = [fold for fold in study.folds if trains[np.concatenate(fold.train)].all()]
-        if any(mask.any() for fold in folds for mask in fold.test):
-            sides.append((way, replace(study, folds=folds)))
-    scorers = [scoring(study, [study.labels])] + [
-        scoring(own, [way.draw(number) for number in numbers[turn :: len(sides)]])
-        for turn, (way, own) in enumerate(sides[:count])
-    ]
-    return _joined(scorers)
 
 
 def search(
     study: Study,
     scoring: Scoring,
     spheres: Spheres,
-    ways: Sequence[Relabelling] = (),
+    relabellings: Sequence[Relabelling] = (),
     permutations: int = 0,
     n_jobs: int = 1,
     progress: Callable[[float], None] | None = None,
 ) -> Swept:
-    """`ways` are the study's `relabellings`, which only `permutations` need."""
-    scorer = _scorer(study, scoring, ways, permutations)
+    """Only `permutations` need the study's `relabellings`."""
+    drawn = list(turns(study.folds, relabellings, range(1, permutations + 1)))
+    if len(relabellings) < 2:  # the true labels share the work of the relabelled ones
+        scorer = scoring(study, [study.labels, *(drawn[0].labellings if drawn else ())])
+    else:
+        others = [scoring(replace(study, folds=list(t.folds)), t.labellings) for t in drawn]
+        scorer = side_by_side([scoring(study, [study.labels]), *others])
     return sweep(study.runs, scorer, spheres, permutations, n_jobs, progress)
 
 
@@ -112,6 +84,7 @@ def searchlight(
     seed: int = 0,
     n_jobs: int = 1,
     progress: bool = True,
+    delay_s: float | Literal["learnt"] = CANONICAL_DELAY_S,
 ) -> SearchlightMap:
     """Cross-validate a decoder in the sphere around every voxel of one subject's runs.
 
@@ -146,6 +119,9 @@ def searchlight(
         The number of threads. It changes no result.
     progress : bool, default=True
         Whether a search that takes over ten seconds reports on standard error.
+    delay_s : float or 'learnt', default=6
+        The response's delay in seconds, where `method` is a name. Each fold learns one from the
+        `centres` of its training runs.
 
     Returns
     -------
@@ -170,9 +146,12 @@ def searchlight(
     if isinstance(method, Decoder):
         if target != "classes" and (target, period) != (method.target, method.period):
             raise ValueError("Give the decoder itself the target and the period.")
+        if delay_s != CANONICAL_DELAY_S:
+            raise ValueError("Give the decoder itself the delay.")
         target, period = method.target, method.period
     elif method not in LINEAR_METHODS:
         raise ValueError(f"method must be a decoder, or one of {', '.join(LINEAR_METHODS)}.")
+    check_delay(delay_s)
     if not 0 < radius_mm < np.inf or n_jobs < 1 or permutations < 0:
         raise ValueError("radius_mm and n_jobs must be above 0, and permutations 0 or more.")
     study = checked_study(runs, labels, leave_out, target_of(target, period))
@@ -193,11 +172,16 @@ def searchlight(
         name: mesh if isinstance(mesh, Mesh) else Mesh(*map(np.asarray, mesh))
         for name, mesh in (meshes or {}).items()
     }
-    ways = [checked_relabelling(runs, study.labels, seed, study.target)] if permutations else []
-    spheres, say = Spheres(radius_mm, chosen, surfaces), Progress("the searchlight")
-    swept = search(
-        study, decoding(method), spheres, ways, permutations, n_jobs, say if progress else None
-    )
+    relabellings = []
+    if permutations:
+        relabellings = [checked_relabelling(runs, study.labels, seed, study.target)]
+    if isinstance(method, Decoder):
+        scoring: Scoring = EachSphere(Decode(), method_of(method))
+    else:
+        scoring = Linear(method, fold_delays(study, delay_s, chosen))
+    spheres = Spheres(radius_mm, chosen, surfaces)
+    say = Progress("the searchlight") if progress else None
+    swept = search(study, scoring, spheres, relabellings, permutations, n_jobs, say)
     if swept.sizes.max() == 1:
         warn_of_data(f"Within {radius_mm:g} mm, every sphere holds only its centre.")
     p_value = corrected_p(swept) if permutations else None

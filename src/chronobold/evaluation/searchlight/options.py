@@ -3,12 +3,16 @@
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal
 
-from annotated_types import Ge, Gt, Le, Lt
+from annotated_types import Ge, Gt, Le, Lt, MinLen
 
+from chronobold.core.hrf import CANONICAL_DELAY_S
 from chronobold.core.options import Parts, Permutations, option
 from chronobold.core.target import Target
-from chronobold.evaluation.group_maps import Correction
-from chronobold.methods.base import Decoder
+from chronobold.evaluation.flips import Correction
+from chronobold.evaluation.study import Method
+from chronobold.methods.delay import Delay
+from chronobold.methods.features.selection import FeatureOptions
+from chronobold.methods.registry import METHODS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,8 +25,20 @@ class SearchlightOptions:
     )
     method: Literal["joint", "lss", "lsa", "average", "rsa"] = option(
         "joint",
-        "How trials are read from a sphere. `joint` is that decoder's linear form. `rsa` maps "
-        "the fit of one of `rsa.models`.",
+        "How trials are read from a sphere. `joint` is that decoder's linear form. `rsa` is "
+        "short for `questions: [rsa]`.",
+    )
+    questions: Annotated[list[str], MinLen(1)] = option(
+        ["decode"], "What is mapped: `decode`, `rsa`, or another question's name."
+    )
+    methods: list[str] | None = option(
+        None,
+        "Entries of `methods`, each fitted with its `features` to one sphere after the other. "
+        "Default: the searchlight's own decoder, which is hundreds of times as fast.",
+    )
+    delay_s: Delay = option(
+        CANONICAL_DELAY_S,
+        "For its own decoder: the response's delay, or `learnt` from each fold's training side.",
     )
     model: str | None = option(None, "`rsa`: which of `rsa.models`, if there are several.")
     classifier: str | None = option(
@@ -73,26 +89,37 @@ class SearchlightOptions:
                 raise ValueError(f"a {role} needs the method lss, lsa or average")
             if getattr(self, f"{role}_options") and not getattr(self, role):
                 raise ValueError(f"{role}_options need a {role}")
-        if self.model and self.method != "rsa":
-            raise ValueError("model goes with method: rsa")
+        if self.model and "rsa" not in self.asked:
+            raise ValueError("model goes with method: rsa, or the question `rsa`")
+        if self.method == "rsa" and self.questions not in (["decode"], ["rsa"]):
+            raise ValueError("method: rsa is short for questions: [rsa], so give only one of them")
+        is_own = self.method not in ("joint", "rsa") or self.delay_s != CANONICAL_DELAY_S
+        if is_own and (self.methods or "decode" not in self.asked):
+            raise ValueError(
+                "method and delay_s are for the searchlight's own decoder, which needs the "
+                "question `decode` and no `methods`"
+            )
+        if self.methods and self.asked == ["rsa"]:
+            raise ValueError("the question `rsa` takes no methods")
 
     @property
-    def is_plain(self) -> bool:
-        """Whether spheres are scored one after the other."""
-        return bool(self.classifier or self.regressor or self.method == "rsa")
+    def asked(self) -> list[str]:
+        return ["rsa"] if self.method == "rsa" else list(dict.fromkeys(self.questions))
 
-    def decoder(self, target: Target, seed: int = 0) -> Decoder | None:
-        """The one that each sphere is given to, if any. ValueError if it cannot be made."""
+    @property
+    def is_batched(self) -> bool:
+        """Whether all its spheres are solved at once, and none one after the other."""
+        return self.asked == ["decode"] and not (self.methods or self.classifier or self.regressor)
+
+    def named_method(self, target: Target, seed: int = 0) -> Method | None:
+        """Its `method` with the `classifier` or `regressor` that it names, if it names one."""
         if not (self.classifier or self.regressor):
             return None
-        from chronobold.methods.average import Average
-        from chronobold.methods.lsa import LSA
-        from chronobold.methods.lss import LSS
-
         if self.classifier if target.is_graded else self.regressor:
             raise ValueError("a classifier predicts classes, and a regressor numbers and angles")
-        names = ("classifier", "classifier_options", "regressor", "regressor_options")
-        given = {name: getattr(self, name) for name in names if getattr(self, name)}
-        kind: Any = {"lss": LSS, "lsa": LSA, "average": Average}[self.method]
-        decoder: Decoder = kind(**given, **target.settings, random_state=seed)
-        return decoder
+        names = ("classifier", "classifier_options", "regressor", "regressor_options", "delay_s")
+        params = {
+            name: getattr(self, name) for name in names if getattr(self, name) not in (None, {})
+        }
+        everything = FeatureOptions(method="none")
+        return Method("", METHODS[self.method], params | target.settings, everything, seed)

@@ -22,7 +22,7 @@ from chronobold.core.runs import Run
 
 
 @dataclass(frozen=True, eq=False)
-class Estimates:
+class TrialEstimator:
     """`operator` (scans, trials) estimates each trial from the run's whole series.
 
     `common` (trials,) is how much each estimate holds of a response that all trials share.
@@ -57,7 +57,7 @@ class Scans:
 
 
 def deconvolution(run: Run) -> tuple[Array, Array]:
-    """The ridge (trials, scans) from a course to its trials, and `Estimates.common`.
+    """The ridge (trials, scans) from a course to its trials, and `TrialEstimator.common`.
 
     Its penalty is a trial's mean energy. It is scaled to keep the size of a trial's own response.
     """
@@ -72,7 +72,7 @@ def deconvolution(run: Run) -> tuple[Array, Array]:
     return operator / gain, gains.sum(axis=1) / gain
 
 
-def estimates(run: Run, method: str, lags_s: Array) -> Estimates:
+def estimates(run: Run, method: str, lags_s: Array) -> TrialEstimator:
     """Of one side of a fold. `lags_s` is the window of `average`."""
     common = np.ones(len(run.trials))
     if method == "joint":
@@ -83,10 +83,10 @@ def estimates(run: Run, method: str, lags_s: Array) -> Estimates:
         operator = {"lss": lss_operator, "lsa": lsa_operator}[method](run)
     # A filter is symmetric, so cleaning the operator again is cleaning the series again.
     columns = run.filter.apply(operator.T) if isinstance(run.series, Refiltered) else operator.T
-    return Estimates(np.ascontiguousarray(columns, np.float32), common.astype(np.float32))
+    return TrialEstimator(np.ascontiguousarray(columns, np.float32), common.astype(np.float32))
 
 
-def training_rows(run: Run, method: str, lags_s: Array) -> Estimates | Scans:
+def training_rows(run: Run, method: str, lags_s: Array) -> TrialEstimator | Scans:
     """Of a fold's training side. Trials whose labels are withheld share a nuisance regressor."""
     if method != "joint":
         return estimates(run, method, lags_s)

@@ -14,11 +14,6 @@ from chronobold.core.arrays import Array
 from chronobold.core.runs import Run
 from chronobold.core.space import Mesh
 
-#: Takes each run's series (places, scans) and the places (spheres, size) of each sphere, and gives
-#: the score above chance (spheres, labellings). The last place is zero throughout. It fills up the
-#: smaller spheres, and ends every one.
-Scorer = Callable[[Sequence[Array], Array], Array]
-
 _TILE = 64  # centres, whose spheres overlap enough to share their products
 _TILE_VALUES = 2**20  # in the covariances of a tile
 _SLAB_VALUES = 2**24  # in the series of a slab's centres
@@ -37,6 +32,27 @@ class Spheres:
     centres: Array | None = None
     meshes: Mapping[str, Mesh] | None = None
     part: tuple[int, int] = (0, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Tile:
+    """Neighbouring spheres. `series` holds each run's (places + 1, scans).
+
+    `features` (places,) index the study's. `members` (spheres, size) lists each sphere's places.
+    The last place is zero throughout. It fills up the smaller spheres, and ends every one.
+    """
+
+    series: Sequence[Array]
+    features: Array
+    members: Array
+
+    def spheres(self) -> Iterator[Array]:
+        """Each sphere's places, in the order of the study's features."""
+        return (np.sort(padded[padded < len(self.features)]) for padded in self.members)
+
+
+#: Gives each sphere's score above chance, shape (spheres, labellings).
+Scorer = Callable[[Tile], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +113,7 @@ def _score(scorer: Scorer, slab: Sequence[Array], near: Array, within: Any, tile
     sizes = np.diff(rows.indptr)
     members = np.full((len(tile), sizes.max() + 1), len(used))
     members[np.arange(members.shape[1]) < sizes[:, None]] = local
-    return scorer([series[np.r_[used, -1]] for series in slab], members)
+    return scorer(Tile([series[np.r_[used, -1]] for series in slab], near[used], members))
 
 
 def sweep(

@@ -1,16 +1,15 @@
 """From a run's voxels to a fold's features, and from maps over features back to voxels."""
 
 import gc
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from chronobold.core.arrays import IN_MEMORY_VALUES, Array
-from chronobold.core.folds import Fold
 from chronobold.core.runs import Run, Space, share_kernel
-from chronobold.methods.features.selection import Estimates, FeatureOptions, Supervoxels, select
+from chronobold.methods.features.selection import FeatureOptions, Supervoxels
 from chronobold.methods.learn.ridge import scan_sums, unstack_scans, usable_kernel
 
 # Directions this much weaker than the strongest are the rounding error of float32 products.
@@ -102,37 +101,6 @@ class Subset:
         voxels = np.zeros((len(values), len(self.kept)))
         voxels[:, self.kept] = values
         return voxels
-
-
-def depends_on_labels(features: FeatureOptions, n_voxels: int) -> bool:
-    """A selector that keeps every voxel does not, so its kernel serves every labelling."""
-    return features.learns_from_labels and not features.keeps_all(n_voxels)
-
-
-def reselector(
-    options: FeatureOptions,
-    runs: Sequence[Run],
-    labels: Sequence[Array],
-    selected: Sequence[Run],
-    seed: int = 0,
-    n_jobs: int = 1,
-) -> Callable[[Fold], list[Run]] | None:
-    """Choose features again on inner folds of a training side, if its labels chose them.
-
-    `runs` have all the voxels, and `selected` are the same runs as the decoder gets them.
-    """
-    if not depends_on_labels(options, runs[0].n_features):
-        return None
-    estimates = Estimates()
-
-    def reselect(fold: Fold) -> list[Run]:
-        training, known = fold.training(runs, labels)
-        chosen = select(options, training, known, estimates, seed, n_jobs).chosen
-        projected = fold_projection(options, runs, training, chosen, None).apply(runs)
-        pairs = zip(projected, selected, strict=True)
-        return [replace(run, shift_s=other.shift_s) for run, other in pairs]
-
-    return reselect
 
 
 def fold_projection(

@@ -165,7 +165,7 @@ def anova_of(estimates: Iterable[Array], labels: Sequence[Array], target: Target
 _BUDGET_BYTES = 400 * 2**20
 
 
-class Estimates:
+class EstimateCache:
     """They read no label, so folds and permutations of one study share them, memory allowing."""
 
     def __init__(self) -> None:
@@ -248,7 +248,7 @@ def select(
     options: FeatureOptions,
     runs: Sequence[Run],
     labels: Sequence[Array],
-    estimates: Estimates,
+    estimates: EstimateCache,
     seed: int = 0,
     n_jobs: int = 1,
     target: Target = CLASSES,
@@ -273,7 +273,7 @@ def select(
 
 
 def _best_count(
-    runs: Sequence[Run], labels: Sequence[Array], estimates: Estimates, target: Target
+    runs: Sequence[Run], labels: Sequence[Array], estimates: EstimateCache, target: Target
 ) -> int:
     """The number of voxels with which a ridge best predicts the labels of left-out trials.
 

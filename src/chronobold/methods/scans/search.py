@@ -63,6 +63,11 @@ class ShiftOptions:
         return None
 
     @property
+    def of_search(self) -> "ShiftOptions":
+        """Without the options that the search itself does not read."""
+        return ShiftOptions(range_s=self.range_s, step_s=self.step_s, criterion=self.criterion)
+
+    @property
     def shifts_s(self) -> list[float]:
         first, last = self.range_s
         count = int((last - first) / self.step_s + 1e-6) + 1

@@ -9,7 +9,8 @@ import pytest
 from sklearn.metrics import balanced_accuracy_score
 from studies import make_study, run_method, simulated_runs
 
-from chronobold.evaluation.refit import Refit
+from benchmarks._engine import scores_under
+from chronobold.evaluation.engine import CrossValidation
 from chronobold.evaluation.relabelling import Relabelling
 from chronobold.evaluation.study import Method
 from chronobold.methods.features.selection import FeatureOptions
@@ -64,7 +65,7 @@ def test_reuse_changes_no_score(kind, features, cv, tmp_path):
     study = make_study(runs, labels, **cv)
     labellings = relabelled(study)
     method = Method(kind, METHODS[kind], params, FeatureOptions(**features))
-    scores = Refit(study, method).scores(labellings)
+    scores = scores_under(CrossValidation(study, method), labellings)
     for number in (0, 2):
         expected = from_scratch(runs, labellings[number], cv, kind, tmp_path, features, params)
         assert {subject: own[number] for subject, own in scores.items()} == pytest.approx(expected)
@@ -80,7 +81,7 @@ def test_more_relabellings_take_no_more_decompositions(kind, monkeypatch):
         sizes.clear()
         study = make_study(runs, labels)
         method = Method(kind, METHODS[kind], {}, FeatureOptions())
-        Refit(study, method).scores(relabelled(study, count))
+        scores_under(CrossValidation(study, method), relabelled(study, count))
         return len(sizes)
 
     assert decompositions(3) == decompositions(0) > 0
@@ -90,5 +91,5 @@ def test_a_training_side_left_with_one_class_predicts_that_class():
     study = make_study(*simulated_runs(**OPTIONS)[:2])
     study = replace(study, folds=study.folds[:1])
     labels = [study.labels[0], *(np.full(24, "a") for _ in range(2))]
-    refit = Refit(study, Method("lss", METHODS["lss"], {}, FeatureOptions()))
-    assert refit.scores([labels])["01"] == pytest.approx([0.5])
+    validation = CrossValidation(study, Method("lss", METHODS["lss"], {}, FeatureOptions()))
+    assert scores_under(validation, [labels])["01"] == pytest.approx([0.5])

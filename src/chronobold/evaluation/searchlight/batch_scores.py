@@ -1,7 +1,7 @@
-"""A target's score above chance, for many spheres and labellings at once, summed fold by fold.
+"""A target's score, for many spheres and labellings at once, summed fold by fold.
 
-Labellings have shape (labellings, all trials). Each tally equals `Target.score` less
-`Target.chance` on the pooled predictions.
+Labellings have shape (labellings, all trials). This is the fast path of `Target.score` on the
+pooled predictions. An angle's fidelity comes less its chance, which depends on the predictions.
 """
 
 from abc import ABC, abstractmethod
@@ -13,7 +13,7 @@ from chronobold.core.arrays import Array
 from chronobold.core.target import Target, class_weights, r_groups, standardised
 
 
-class Tally(ABC):
+class BatchScore(ABC):
     """`trained` and `tested` index each fold's trials, and `runs` numbers each trial's run."""
 
     def __init__(
@@ -45,17 +45,11 @@ class Tally(ABC):
         return totals
 
 
-def guessing(labels: Array, trained: Sequence[Array], true: Array) -> float:
-    """Chance for classes. Cross-decoding may test fewer than the decoder chooses from."""
-    return 1 / len(np.union1d(labels[np.concatenate(trained)], true))
-
-
-class BalancedAccuracy(Tally):
+class BalancedAccuracy(BatchScore):
     def _prepare(
         self, target: Target, labellings: Array, trained: Sequence[Array], true: Array, runs: Array
     ) -> None:
         self._weights = self._by_fold(np.array([class_weights(each) for each in true]))
-        self._chance = guessing(labellings[0], trained, true[0])
         codes = self._by_fold(np.searchsorted(target.outputs(labellings.ravel()), true))
         self._own = [each.ravel() * each.size + np.arange(each.size) for each in codes]
 
@@ -64,11 +58,8 @@ class BalancedAccuracy(Tally):
         own = scores.reshape(len(scores), -1).take(self._own[fold], axis=1).reshape(best.shape)
         return np.asarray(np.einsum("slt,lt->sl", own >= best, self._weights[fold]))
 
-    def finish(self, totals: Array) -> Array:
-        return np.asarray(totals - self._chance)
 
-
-class Correlation(Tally):
+class Correlation(BatchScore):
     def _prepare(
         self, target: Target, labellings: Array, trained: Sequence[Array], true: Array, runs: Array
     ) -> None:
@@ -91,7 +82,7 @@ class Correlation(Tally):
         return np.asarray((products * self._roots / sizes).sum(axis=-1))
 
 
-class Fidelity(Tally):
+class Fidelity(BatchScore):
     def _prepare(
         self, target: Target, labellings: Array, trained: Sequence[Array], true: Array, runs: Array
     ) -> None:
@@ -108,7 +99,7 @@ class Fidelity(Tally):
         return np.asarray(np.einsum("solt,olt->sl", points, self._true[fold]))
 
 
-TALLIES: dict[str, type[Tally]] = {
+BATCH_SCORES: dict[str, type[BatchScore]] = {
     "classes": BalancedAccuracy,
     "number": Correlation,
     "angle": Fidelity,

@@ -1,0 +1,200 @@
+"""What may be claimed: whether a test holds in a design, and the group's test of any score."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from chronobold.core.arrays import Array, Row
+from chronobold.core.errors import warn_of_data
+from chronobold.evaluation.confounding import CONFOUNDS
+from chronobold.evaluation.flips import Tester
+from chronobold.evaluation.over_subjects import mean_estimate, p_above_zero, with_holm
+from chronobold.evaluation.significance import (
+    ALPHA,
+    group_maximum,
+    group_null,
+    p_value,
+    prevalence,
+)
+
+
+@dataclass(frozen=True)
+class Confounding:
+    """The kinds of confound that can raise one subject's score.
+
+    `untested` are those of them that `auto` relabelling does not allow for.
+    """
+
+    found: tuple[str, ...] = ()
+    untested: tuple[str, ...] = ()
+
+    @classmethod
+    def of_row(cls, row: Mapping[str, object]) -> "Confounding":
+        """From a row of design.csv, or of any table with the column `confounds`."""
+        found = str(row.get("confounds") or "")
+        untested = str(row.get("confounds_untested", found) or "")
+        return cls(tuple(found.split()), tuple(untested.split()))
+
+    def of_question(self, biased_by: Collection[str], own: Iterable[str] = ()) -> "Confounding":
+        """Only the kinds that bias a question, with its `own`, which relabelling allows for."""
+        found = [kind for kind in self.found if kind in biased_by]
+        untested = [kind for kind in self.untested if kind in biased_by]
+        return Confounding((*found, *own), tuple(untested))
+
+
+@dataclass(frozen=True)
+class Claim:
+    confounds: str
+    is_supported: bool
+
+    @property
+    def columns(self) -> Row:
+        return {"confounds": self.confounds, "supports_claim": self.is_supported}
+
+
+def claim(
+    subjects: Iterable[Confounding], *, is_permuted: bool = False, are_independent: bool = True
+) -> Claim:
+    """Whether a test of these `subjects` can show an effect. Every `supports_claim` is this.
+
+    `is_permuted` says that the test is by `auto` relabelling. Subjects who train each other's
+    models are not independent, and are relabelled together.
+    """
+    subjects = list(subjects)
+    found = {kind for each in subjects for kind in each.found}
+    left = {kind for each in subjects for kind in each.untested} if is_permuted else set(found)
+    if len(subjects) > 1 and are_independent:
+        # Subjects are relabelled apart, although they may all have seen the one order.
+        left |= found & {"order"}
+    listed = [kind for kind in CONFOUNDS if kind in found] + sorted(found - set(CONFOUNDS))
+    return Claim(" ".join(listed), not left)
+
+
+_UNEQUAL_CHANCE = (
+    "The groups differ in their numbers of classes, and so in chance. Their scores do not compare, "
+    "even less their chance. Choose `events.classes` that every participant has."
+)
+
+
+def between_groups(
+    subjects: Iterable[Confounding], first: Sequence[float], second: Sequence[float]
+) -> Claim:
+    """Of a difference between two groups, whose subjects have these numbers of classes.
+
+    Their levels of chance serve as well.
+    """
+    if is_unequal := not np.isclose(np.mean(first), np.mean(second)):
+        warn_of_data(_UNEQUAL_CHANCE)
+    return claim([*subjects, Confounding(("chance",) * is_unequal)])
+
+
+@dataclass(frozen=True, eq=False)
+class SubjectScore:
+    """One subject's in one `part` of a place. `null` holds its score under each relabelling."""
+
+    subject: str
+    part: str
+    score: float
+    chance: float
+    confounding: Confounding = Confounding()
+    null: Array | None = None
+    interval: tuple[float, float] = (np.nan, np.nan)
+
+
+@dataclass(frozen=True)
+class Inference:
+    """How a study's scores are tested. `is_auto` says that any relabelling suits the design."""
+
+    are_independent: bool = True
+    is_auto: bool = True
+    seed: int = 0
+
+    def claim(self, scores: Sequence[SubjectScore]) -> Claim:
+        is_permuted = self.is_auto and all(each.null is not None for each in scores)
+        subjects = [each.confounding for each in scores]
+        return claim(subjects, is_permuted=is_permuted, are_independent=self.are_independent)
+
+    def of_subject(self, score: SubjectScore) -> Row:
+        """The columns of its test, if it has one."""
+        if score.null is None:
+            return {}
+        return {"p_value": p_value(score.score, score.null), "n_permutations": len(score.null)}
+
+    def of_group(
+        self,
+        scores: Sequence[SubjectScore],
+        columns: tuple[str, str] = ("score", "chance"),
+        limits: tuple[float, float] = (-np.inf, np.inf),
+    ) -> Row:
+        """One part's mean and its chance under the two `columns`, with its interval and test."""
+        values, chance = (np.array([getattr(s, k) for s in scores]) for k in ("score", "chance"))
+        mean = mean_estimate(values)
+        low, high = np.clip([mean.low, mean.high], *limits) if scores[1:] else scores[0].interval
+        row = {"n_subjects": len(scores), columns[0]: mean.value, "ci_low": low, "ci_high": high}
+        row[columns[1]] = chance.mean()
+        nulls = [each.null for each in scores if each.null is not None]
+        if nulls:
+            return row | self._by_relabelling(values, nulls)
+        if not (self.are_independent and scores[1:]):
+            return row | {"test": "", "p_value": np.nan}
+        excess = mean_estimate(values - chance)
+        test = "sign test" if np.isnan(excess.low) and excess.p_value > 0 else "t-test"
+        return row | {"test": test, "p_value": p_above_zero(excess)}
+
+    def _by_relabelling(self, values: Array, nulls: Sequence[Array]) -> Row:
+        null = group_null(values, nulls, self.are_independent, self.seed)
+        row: Row = {"test": "permutation test", "p_value": p_value(values.mean(), null)}
+        if self.are_independent and len(values) > 1:
+            count = sum(p_value(*pair) <= ALPHA for pair in zip(values, nulls, strict=True))
+            share, bound = prevalence(count, len(values), len(nulls[0]))
+            row |= {"n_significant": count, "prevalence": share, "prevalence_low": bound}
+        return row
+
+    def familywise(self, scores: Sequence[SubjectScore]) -> dict[str, float]:
+        """Each part's p, corrected for all: by the relabellings if there are any, else by flips."""
+        subjects = {name: at for at, name in enumerate(dict.fromkeys(s.subject for s in scores))}
+        parts = {name: at for at, name in enumerate(dict.fromkeys(s.part for s in scores))}
+        n_drawn = 0 if scores[0].null is None else len(scores[0].null)
+        excess = np.full((len(subjects), len(parts), 1 + n_drawn), np.nan)
+        for each in scores:
+            drawn = np.r_[each.score, () if each.null is None else each.null]
+            excess[subjects[each.subject], parts[each.part]] = drawn - each.chance
+        if n_drawn:
+            found = group_maximum(excess[..., 0], excess[..., 1:], self.are_independent, self.seed)
+        elif self.are_independent and len(subjects) > 1:
+            found = Tester.of_regions(self.seed).against_zero(excess[..., 0]).p
+        else:
+            found = np.full(len(parts), np.nan)
+        return dict(zip(parts, found.tolist(), strict=True))
+
+    def of_parts(
+        self,
+        scores: Sequence[SubjectScore],
+        columns: tuple[str, str] = ("score", "chance"),
+        limits: tuple[float, float] = (-np.inf, np.inf),
+    ) -> list[Row]:
+        """The group's row for each part of a place, with `p_fwe` and `p_holm` over the parts."""
+        _warn_of_missing(scores)
+        scores = [each for each in scores if np.isfinite(each.score)]
+        by_part: dict[str, list[SubjectScore]] = {}
+        for each in scores:
+            by_part.setdefault(each.part, []).append(each)
+        p_fwe, rows = self.familywise(scores) if scores else {}, []
+        for part, own in by_part.items():
+            tested = self.of_group(own, columns, limits) | self.claim(own).columns
+            rows.append({"roi": part} | tested | {"p_fwe": p_fwe[part]})
+        return with_holm(rows)
+
+
+def _warn_of_missing(scores: Sequence[SubjectScore]) -> None:
+    counts = dict.fromkeys((each.part for each in scores), 0)
+    for each in scores:
+        counts[each.part] += bool(np.isfinite(each.score))
+    total = len({each.subject for each in scores})
+    if fewer := [f"{part} ({count})" for part, count in counts.items() if count < total]:
+        more = f" and {len(fewer) - 3} more" if fewer[3:] else ""
+        warn_of_data(
+            f"Of {total} subjects, fewer have a score in {', '.join(fewer[:3])}{more}. The others "
+            "lack the region, or it is too small for the question. The group's test has only those."
+        )
