@@ -17,14 +17,14 @@ import nibabel
 import numpy as np
 
 from benchmarks._common import REAL_DATA, REPOSITORY
+from chronobold.cleaning.run import clean_in_place
+from chronobold.core.cleaning_options import PreprocessOptions
 from chronobold.core.errors import DataWarning, InputError
 from chronobold.core.filters import Filter
 from chronobold.core.folds import Fold
 from chronobold.core.runs import Events, Run, Space, share_kernel
 from chronobold.core.target import CLASSES, Angle, Number
 from chronobold.datasets.bids.events import read_events
-from chronobold.datasets.cleaning.options import PreprocessOptions
-from chronobold.datasets.cleaning.run import clean_in_place
 from chronobold.datasets.options import EventOptions
 from chronobold.evaluation.api import cross_validated
 from chronobold.evaluation.confounding import confounds

@@ -13,8 +13,8 @@ from nilearn.image import concat_imgs
 from threadpoolctl import threadpool_limits
 
 from benchmarks._common import print_table
-from chronobold.datasets.cleaning.options import PreprocessOptions
-from chronobold.datasets.cleaning.run import CleaningInputs
+from chronobold.cleaning.run import CleaningInputs
+from chronobold.core.cleaning_options import PreprocessOptions
 from chronobold.datasets.simulate.options import SimulationOptions
 from chronobold.datasets.simulate.write import write_study
 from chronobold.io.results import write_csv

@@ -15,8 +15,8 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks._common import print_table
 from benchmarks._workflow import SUMMARY, peak_mb, snakemake, timed, whole_brain
-from chronobold.datasets.cleaning.options import PreprocessOptions
-from chronobold.datasets.cleaning.run import CleaningInputs, clean_run
+from chronobold.cleaning.run import CleaningInputs, clean_run
+from chronobold.core.cleaning_options import PreprocessOptions
 from chronobold.datasets.simulate.write import write_study
 from chronobold.io.results import read_csv
 from chronobold.stages.preprocess import save_run

@@ -8,14 +8,14 @@ import pytest
 from formats import AFFINE, brain_models, workbench, write_cifti, write_gifti, write_table
 from nibabel import cifti2, freesurfer
 
+from chronobold.cleaning.run import CleaningInputs, clean_run
+from chronobold.core.cleaning_options import PreprocessOptions
 from chronobold.core.errors import DataWarning, InputError
 from chronobold.core.space import Regions, Space, Surface
 from chronobold.datasets.bids.derivatives import find_mesh
 from chronobold.datasets.bids.discovery import find_runs
 from chronobold.datasets.bids.header import read_header
 from chronobold.datasets.bids.series import read_geometry, read_scans
-from chronobold.datasets.cleaning.options import PreprocessOptions
-from chronobold.datasets.cleaning.run import CleaningInputs, clean_run
 from chronobold.datasets.options import DatasetOptions
 from chronobold.datasets.rois import RoiOptions
 from chronobold.datasets.simulate.layout import run_files, subject_files

@@ -6,9 +6,9 @@ import nibabel
 import numpy as np
 import pytest
 
+from chronobold.cleaning.run import CleaningInputs, clean_run
+from chronobold.core.cleaning_options import PreprocessOptions
 from chronobold.core.errors import DataWarning
-from chronobold.datasets.cleaning.options import PreprocessOptions
-from chronobold.datasets.cleaning.run import CleaningInputs, clean_run
 from chronobold.datasets.rois import RoiOptions
 from chronobold.io.layout import SERIES, run_file
 from chronobold.io.matrices import stored_voxels

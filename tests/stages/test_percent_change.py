@@ -10,8 +10,8 @@ from scipy.stats import gamma
 
 from chronobold.core.errors import DataWarning
 from chronobold.datasets.options import DatasetOptions
-from chronobold.datasets.prediction import Model, predict_dataset
 from chronobold.io.results import read_csv
+from chronobold.stages.prediction import Model, predict_dataset
 
 pytestmark = pytest.mark.xdist_group("percent")
 

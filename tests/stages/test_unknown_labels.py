@@ -6,7 +6,7 @@ from chronobold.core.errors import DataWarning
 from chronobold.datasets.bids.checks import check_labels
 from chronobold.datasets.bids.events import read_events
 from chronobold.datasets.options import EventOptions
-from chronobold.datasets.prediction import read_trials
+from chronobold.stages.prediction import read_trials
 
 
 @pytest.mark.parametrize("label", ["?", "n/a"])

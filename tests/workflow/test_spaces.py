@@ -12,11 +12,11 @@ from nibabel import cifti2
 from chronobold.core.errors import InputError
 from chronobold.datasets.bids.starter import starter_config
 from chronobold.datasets.options import DatasetOptions
-from chronobold.datasets.prediction import Model, predict_dataset
 from chronobold.datasets.simulate.layout import derivatives_dir, run_files
 from chronobold.datasets.simulate.options import SimulationOptions
 from chronobold.datasets.simulate.write import write_study
 from chronobold.io.results import read_csv
+from chronobold.stages.prediction import Model, predict_dataset
 from chronobold.workflow.loading import check_config
 from chronobold.workflow.plan import Plan
 

@@ -1,4 +1,4 @@
-from chronobold.datasets.cleaning.options import CensorOptions
+from chronobold.core.cleaning_options import CensorOptions
 from chronobold.datasets.options import EventOptions
 from chronobold.stages.ingest import ingest_runs
 from chronobold.stages.job import job

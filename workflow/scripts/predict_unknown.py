@@ -1,9 +1,9 @@
 from chronobold.datasets.bids.discovery import RunFiles
-from chronobold.datasets.prediction import COLUMNS, Model
 from chronobold.io.results import write_csv
 from chronobold.stages.inputs import load_study
 from chronobold.stages.job import job
 from chronobold.stages.models import predict_unknown, validation_of
+from chronobold.stages.prediction import COLUMNS, Model
 
 with job(snakemake):
     given, params = snakemake.input, snakemake.params

@@ -1,5 +1,5 @@
-from chronobold.datasets.cleaning.options import PreprocessOptions
-from chronobold.datasets.cleaning.run import CleaningInputs
+from chronobold.cleaning.run import CleaningInputs
+from chronobold.core.cleaning_options import PreprocessOptions
 from chronobold.stages.job import job
 from chronobold.stages.preprocess import clean_runs
 

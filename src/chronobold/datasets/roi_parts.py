@@ -12,7 +12,7 @@ from chronobold.core.errors import InputError, warn_of_data
 from chronobold.core.space import Geometry, Grid
 from chronobold.datasets.atlas_tables import check_numbering, find_table, read_names
 from chronobold.datasets.atlases import Layer, check_names, listing, read_layers
-from chronobold.datasets.cleaning.images import read_mask, read_own_mask, resample
+from chronobold.datasets.masks import read_mask, read_own_mask, resample
 from chronobold.datasets.rois import RoiOptions
 from chronobold.io.files import warn
 from chronobold.io.formats import stem_of

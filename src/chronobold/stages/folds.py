@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
 
+from chronobold.cleaning.copies import refuse_copies
 from chronobold.core.arrays import Array, Row, Slice
 from chronobold.core.errors import InputError, warn_of_data
 from chronobold.core.runs import Run, Space
@@ -13,7 +14,6 @@ from chronobold.core.target import Target
 from chronobold.datasets.bids.censoring import MIN_COVERAGE, coverage, load_scans
 from chronobold.datasets.bids.events import Event
 from chronobold.datasets.bids.timing import load_timing
-from chronobold.datasets.cleaning.copies import refuse_copies
 from chronobold.datasets.options import EventOptions
 from chronobold.evaluation.confounding import confounds, crossed_confounds
 from chronobold.evaluation.crossing import fold_roles

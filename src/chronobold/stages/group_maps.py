@@ -14,7 +14,7 @@ from chronobold.core.arrays import Array, Row
 from chronobold.core.errors import DataWarning, InputError, warn_of_data
 from chronobold.core.space import Geometry, Grid, Mesh, Space
 from chronobold.datasets.atlases import check_kind
-from chronobold.datasets.cleaning.images import resample
+from chronobold.datasets.masks import resample
 from chronobold.datasets.rois import NATIVE_SPACES, RoiOptions
 from chronobold.evaluation.clusters import clusters_of, edges_of
 from chronobold.evaluation.flips import Correction, MapTest, Tester

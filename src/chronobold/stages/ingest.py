@@ -5,10 +5,10 @@ from dataclasses import asdict, fields
 from typing import Any
 
 from chronobold.core.arrays import Slice
+from chronobold.core.cleaning_options import CensorOptions
 from chronobold.datasets.bids.censoring import censor, save_scans
 from chronobold.datasets.bids.events import read_events, save_events
 from chronobold.datasets.bids.timing import read_timing, save_timing
-from chronobold.datasets.cleaning.options import CensorOptions
 from chronobold.datasets.options import EventOptions
 from chronobold.io.files import atomic_folder
 from chronobold.io.layout import run_file

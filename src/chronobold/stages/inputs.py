@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from chronobold.cleaning.blanks import check_responses
 from chronobold.core.arrays import Array, Row
 from chronobold.core.filters import Filter
 from chronobold.core.folds import Fold
 from chronobold.core.runs import Events, Run, share_kernel
 from chronobold.core.space import Space
 from chronobold.core.target import CLASSES, Target, target_of
-from chronobold.datasets.cleaning.blanks import check_responses
 from chronobold.evaluation.schemes import RunKey
 from chronobold.evaluation.study import Study
 from chronobold.io.files import read_json

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from chronobold.cleaning.run import CleaningInputs
 from chronobold.core.arrays import Slice
+from chronobold.core.cleaning_options import CensorOptions, PreprocessOptions
 from chronobold.core.errors import InputError
 from chronobold.core.space import Space
 from chronobold.datasets.bids.events import load_events
-from chronobold.datasets.cleaning.options import CensorOptions, PreprocessOptions
-from chronobold.datasets.cleaning.run import CleaningInputs
 from chronobold.datasets.options import EventOptions
 from chronobold.evaluation.glm import class_t_maps
 from chronobold.io.layout import SERIES, run_file, run_files

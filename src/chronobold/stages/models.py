@@ -17,13 +17,6 @@ from chronobold.core.options import option
 from chronobold.datasets.bids.discovery import RunFiles, find_runs
 from chronobold.datasets.bids.selection import VERSIONS
 from chronobold.datasets.bids.tree import kind_of_name, parse_entities
-from chronobold.datasets.prediction import (
-    Model,
-    TrainingRecord,
-    image_digest,
-    predict_run,
-    read_trials,
-)
 from chronobold.evaluation.crossing import TRAINS
 from chronobold.evaluation.engine import CrossValidation
 from chronobold.evaluation.steps import StoredKernel
@@ -34,6 +27,13 @@ from chronobold.io.models import SAVABLE, ModelOptions, can_be_saved, restored, 
 from chronobold.io.results import write_csv
 from chronobold.methods.features.projections import Subset
 from chronobold.stages.dataset import beside_image, files_of_runs, paths_in, with_companions
+from chronobold.stages.prediction import (
+    Model,
+    TrainingRecord,
+    image_digest,
+    predict_run,
+    read_trials,
+)
 from chronobold.stages.stage import Plan, Stage
 
 

@@ -7,11 +7,11 @@ from statistics import fmean
 
 import numpy as np
 
+from chronobold.cleaning.run import CleanedRun, CleaningInputs, clean_run
 from chronobold.core.arrays import Slice
+from chronobold.core.cleaning_options import PreprocessOptions
 from chronobold.core.space import Space
 from chronobold.datasets.bids.events import load_events
-from chronobold.datasets.cleaning.options import PreprocessOptions
-from chronobold.datasets.cleaning.run import CleanedRun, CleaningInputs, clean_run
 from chronobold.io.files import atomic_folder, write_json
 from chronobold.io.layout import (
     FILTER,

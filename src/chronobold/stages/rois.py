@@ -11,7 +11,7 @@ from chronobold.core.errors import InputError, warn_of_data
 from chronobold.core.space import Geometry, Grid, Regions
 from chronobold.datasets import roi_parts
 from chronobold.datasets.atlases import listing, named_regions, named_structures, read_values
-from chronobold.datasets.cleaning.images import resample
+from chronobold.datasets.masks import resample
 from chronobold.datasets.roi_parts import MAX_LOSS, Part
 from chronobold.datasets.rois import RoiOptions
 from chronobold.io.files import read_json

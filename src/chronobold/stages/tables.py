@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 
 from chronobold import __version__
+from chronobold.cleaning.copies import refuse_copies
 from chronobold.core.arrays import Row
-from chronobold.datasets.cleaning.copies import refuse_copies
 from chronobold.io.files import read_json, write_json
 from chronobold.io.layout import OUTPUT_VERSION, SIDECAR, run_files
 from chronobold.io.results import read_csv, write_csv

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from annotated_types import Le
 
+from chronobold.core.cleaning_options import PreprocessOptions
 from chronobold.core.options import Count, Natural, Permutations, option
-from chronobold.datasets.cleaning.options import PreprocessOptions
 from chronobold.datasets.download import DownloadOptions
 from chronobold.datasets.options import DatasetOptions, EventOptions
 from chronobold.datasets.rois import RoiOptions

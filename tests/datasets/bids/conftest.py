@@ -4,8 +4,8 @@ import nibabel as nib
 import numpy as np
 import pytest
 
+from chronobold.core.cleaning_options import PreprocessOptions
 from chronobold.datasets.bids.survey import survey
-from chronobold.datasets.cleaning.options import PreprocessOptions
 from chronobold.datasets.options import DatasetOptions, EventOptions
 
 EVENTS = "onset\tduration\ttrial_type\n2\t1\ta\n12\t1\tb\n22\t1\ta\n32\t1\tb\n"

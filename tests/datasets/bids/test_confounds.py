@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from chronobold.core.cleaning_options import CensorOptions
 from chronobold.core.errors import DataWarning, InputError
 from chronobold.datasets.bids.censoring import censor, load_scans, save_scans
 from chronobold.datasets.bids.confounds import load_confounds
 from chronobold.datasets.bids.timing import Timing
-from chronobold.datasets.cleaning.options import CensorOptions
 
 TABLES = ["test_desc-confounds_regressors", "test-v21_desc-confounds_timeseries"]
 COMPCOR = {"strategy": ["high_pass", "compcor"]}

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from chronobold.core.cleaning_options import CensorOptions
 from chronobold.core.errors import InputError
 from chronobold.datasets.bids.censoring import censor
 from chronobold.datasets.bids.confounds import load_confounds
 from chronobold.datasets.bids.survey import survey
-from chronobold.datasets.cleaning.options import CensorOptions
 from chronobold.workflow.cli import main
 from chronobold.workflow.loading import load_config
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from chronobold.core.cleaning_options import PreprocessOptions
 from chronobold.core.errors import InputError
 from chronobold.datasets.bids.events import read_events
 from chronobold.datasets.bids.starter import starter_config
 from chronobold.datasets.bids.survey import survey
-from chronobold.datasets.cleaning.options import PreprocessOptions
 from chronobold.datasets.options import DatasetOptions, EventOptions, RunSource
 from chronobold.workflow.loading import load_config
 

@@ -6,13 +6,13 @@ import pytest
 from formats import brain_models, write_cifti, write_table
 from nibabel import cifti2
 
+from chronobold.cleaning.run import CleaningInputs, clean_run
+from chronobold.core.cleaning_options import PreprocessOptions
 from chronobold.core.errors import InputError
 from chronobold.core.space import Regions
 from chronobold.datasets.bids.header import read_header
 from chronobold.datasets.bids.series import read_scans
 from chronobold.datasets.bids.timing import read_timing
-from chronobold.datasets.cleaning.options import PreprocessOptions
-from chronobold.datasets.cleaning.run import CleaningInputs, clean_run
 
 pytestmark = pytest.mark.filterwarnings("ignore::chronobold.core.errors.DataWarning")
 

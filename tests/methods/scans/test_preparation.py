@@ -3,12 +3,12 @@
 import nibabel
 import numpy as np
 
+from chronobold.cleaning.run import clean_in_place
 from chronobold.core.design import rest_scans
 from chronobold.core.filters import Filter
 from chronobold.core.runs import Events
 from chronobold.core.space import Grid
 from chronobold.datasets.bids.events import read_events
-from chronobold.datasets.cleaning.run import clean_in_place
 from chronobold.datasets.options import EventOptions
 from chronobold.datasets.rois import RoiOptions
 from chronobold.stages.rois import AvailableVoxels, build_roi

@@ -4,11 +4,11 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
+from chronobold.core.cleaning_options import CensorOptions
 from chronobold.core.errors import InputError
 from chronobold.datasets.bids.confounds import read_confound_table
 from chronobold.datasets.bids.events import Event
 from chronobold.datasets.bids.timing import Timing
-from chronobold.datasets.cleaning.options import CensorOptions
 from chronobold.io.files import PathLike
 from chronobold.io.results import read_csv, write_csv
 from chronobold.io.tables import TextTable

@@ -9,6 +9,7 @@ from dataclasses import replace
 from itertools import pairwise
 from statistics import median
 
+from chronobold.core.cleaning_options import PreprocessOptions
 from chronobold.core.errors import DataWarning, InputError
 from chronobold.datasets.bids.checks import spellings
 from chronobold.datasets.bids.companions import accompanies, named_parts
@@ -18,7 +19,6 @@ from chronobold.datasets.bids.events import Event, label_candidates, read_event_
 from chronobold.datasets.bids.selection import ABSENT, VERSIONS
 from chronobold.datasets.bids.spelling import MISSING
 from chronobold.datasets.bids.survey import survey
-from chronobold.datasets.cleaning.options import PreprocessOptions
 from chronobold.datasets.options import DatasetOptions
 from chronobold.io.files import PathLike
 from chronobold.io.formats import kind_of

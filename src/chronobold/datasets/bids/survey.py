@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
+from chronobold.core.cleaning_options import PreprocessOptions
 from chronobold.core.errors import DataWarning, InputError, raise_all
 from chronobold.datasets.bids.censoring import censor_table, uses_table
 from chronobold.datasets.bids.checks import check_clock, check_labels
@@ -33,7 +34,6 @@ from chronobold.datasets.bids.losses import warn_of_losses
 from chronobold.datasets.bids.timing import Timing, timing_of
 from chronobold.datasets.bids.tree import natural
 from chronobold.datasets.bids.values import check_values
-from chronobold.datasets.cleaning.options import PreprocessOptions
 from chronobold.datasets.options import DatasetOptions, EventOptions, RunSource
 from chronobold.io.files import read_sidecar, warn
 

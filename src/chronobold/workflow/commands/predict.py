@@ -39,8 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     from chronobold.datasets.options import DatasetOptions
-    from chronobold.datasets.prediction import COLUMNS, Model, predict_dataset
     from chronobold.io.results import write_csv
+    from chronobold.stages.prediction import COLUMNS, Model, predict_dataset
 
     if os.path.lexists(arguments.output) and not arguments.force:
         raise InputError(

@@ -10,7 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from chronobold.cleaning import run as cleaning
 from chronobold.core.arrays import Row
+from chronobold.core.cleaning_options import PreprocessOptions
 from chronobold.core.errors import InputError, raise_all, suggestion
 from chronobold.core.runs import Events, Run, Space
 from chronobold.core.space import KINDS, Geometry, Grid
@@ -24,8 +26,6 @@ from chronobold.datasets.bids.series import read_geometry, read_scans
 from chronobold.datasets.bids.spelling import respell
 from chronobold.datasets.bids.timing import Timing, timing_of
 from chronobold.datasets.bids.tree import BidsTree
-from chronobold.datasets.cleaning import run as cleaning
-from chronobold.datasets.cleaning.options import PreprocessOptions
 from chronobold.datasets.options import DatasetOptions, EventOptions
 from chronobold.io.files import PathLike, warn
 from chronobold.io.formats import kind_of
@@ -93,7 +93,7 @@ class Model:
         geometry = self.space.geometry
         write_image(Path(folder, VOXELS + geometry.extension), self.space.inside, geometry)
         if self.brain_mask:
-            from chronobold.datasets.cleaning.images import read_mask
+            from chronobold.datasets.masks import read_mask
 
             mask = read_mask(self.brain_mask, self.geometry)
             write_image(Path(folder, BRAIN + geometry.extension), mask, self.geometry)

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 from nilearn import image, signal
 
+from chronobold.cleaning.blanks import check_responses
+from chronobold.cleaning.run import CleaningInputs, clean_in_place, clean_run
+from chronobold.core.cleaning_options import PreprocessOptions
 from chronobold.core.errors import DataWarning, InputError
 from chronobold.core.filters import Filter
 from chronobold.datasets.bids.events import read_events
-from chronobold.datasets.cleaning.blanks import check_responses
-from chronobold.datasets.cleaning.options import PreprocessOptions
-from chronobold.datasets.cleaning.run import CleaningInputs, clean_in_place, clean_run
 from chronobold.datasets.options import EventOptions
 from chronobold.io.matrices import StoredMatrix
 from chronobold.stages.preprocess import save_run

@@ -7,7 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from chronobold.cleaning.blanks import blank_scans
+from chronobold.cleaning.dark import Brightness
+from chronobold.cleaning.images import coarser, downsample, mask_from_run, read_series
 from chronobold.core.arrays import Array
+from chronobold.core.cleaning_options import PreprocessOptions
 from chronobold.core.design import rest_scans
 from chronobold.core.errors import DataWarning, InputError, warn_of_data
 from chronobold.core.filters import Filter
@@ -19,16 +23,7 @@ from chronobold.datasets.bids.confounds import load_confounds
 from chronobold.datasets.bids.events import Event
 from chronobold.datasets.bids.series import read_geometry, read_scans
 from chronobold.datasets.bids.timing import Timing, read_timing
-from chronobold.datasets.cleaning.blanks import blank_scans
-from chronobold.datasets.cleaning.dark import Brightness
-from chronobold.datasets.cleaning.images import (
-    coarser,
-    downsample,
-    mask_from_run,
-    read_mask,
-    read_series,
-)
-from chronobold.datasets.cleaning.options import PreprocessOptions
+from chronobold.datasets.masks import read_mask
 
 _VOXELS_PER_BLOCK = 1024  # a block stays in the processor's cache through all its steps
 
