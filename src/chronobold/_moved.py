@@ -22,8 +22,9 @@ MOVED = {
     "simulate.options": "datasets.simulate.options",
     "simulate.real_designs": "datasets.simulate.from_events",
     "simulate.subject": "datasets.simulate.subject",
+    "workflow.config": "stages.config",
 }
-_PACKAGES = {name.partition(".")[0] for name in MOVED if "." in name}
+_PACKAGES = {name.partition(".")[0] for name in MOVED if "." in name} - {"workflow"}
 
 
 class _Finder(MetaPathFinder, Loader):

@@ -6,7 +6,7 @@ import pytest
 
 from chronobold.core.errors import InputError
 from chronobold.workflow.loading import load_config
-from chronobold.workflow.plan import Plan
+from chronobold.workflow.planning import make_plan
 
 MNI = "MNI152NLin2009cAsym"
 
@@ -26,7 +26,7 @@ def plan(folder, space, roi, subjects=("01",)):
             image.to_filename(func / f"sub-{subject}_task-x_run-{run}{entity}_bold.nii")
     config = {"bids_dir": str(folder), "methods": ["lss"], "rois": {"mine": roi}}
     (folder / "c.yaml").write_text(json.dumps(config))
-    return Plan(load_config([folder / "c.yaml"]))
+    return make_plan(load_config([folder / "c.yaml"]))
 
 
 def mask(folder, name, code="aligned", shape=(4, 4, 4)):

@@ -15,6 +15,7 @@ from chronobold.evaluation.significance import group_null, p_value, prevalence
 from chronobold.io.results import write_csv
 from chronobold.report import headline
 from chronobold.report.results import Results
+from chronobold.report.settings import ReportSettings
 from chronobold.stages import score_tables as subject_tables
 from chronobold.stages.score_tables import group_differences, group_summary
 from chronobold.stages.summary import Result, Scoring, write_summary
@@ -107,9 +108,11 @@ def verdict(hits, folder, permutations=0, design=None, test=None):
     write_csv(folder / "differences.csv", subject_tables.differences(results))
     write_csv(folder / "fold_scores.csv", subject_tables.fold_scores(results))
     units = sorted({subject for subject, _, _ in results})
-    settings = {"units": units, "rois": {"roi": "roi"}, "methods": {name: name for name in hits}}
     cv = {"both_ways": False, "train": None, "test": test}
-    settings |= {"config": {"permutations": permutations, "cv": cv}, "simulated": True}
+    config = {"permutations": permutations, "cv": cv}
+    settings = ReportSettings(
+        config=config, simulated=True, units=units, rois=["roi"], methods=hits
+    )
     report = Results(str(folder), settings, units)
     return " ".join(getattr(each, "text", "") for each in headline.headline_section(report).blocks)
 

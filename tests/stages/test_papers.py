@@ -6,7 +6,7 @@ from chronobold.core.errors import InputError
 from chronobold.io.results import read_csv, write_csv
 from chronobold.stages.papers import Rerun, draw_maps, draw_session, write_comparison
 from chronobold.workflow.loading import check_config, load_config, read_configs
-from chronobold.workflow.plan import Plan
+from chronobold.workflow.planning import make_plan
 
 PAPERS = REPOSITORY / "config/papers"
 NEED_DATA = ("loula2017_mirror", "terborg2021")
@@ -20,7 +20,7 @@ def test_each_config_plans_and_compares_methods_that_it_runs(name):
             load_config([path])
         config = load_config([path], {"bids_dir": "study"})
     else:
-        config = Plan(load_config([path])).config
+        config = make_plan(load_config([path])).config
     assert config.paper.data and config.paper.figures
     for figure in config.paper.figures:
         methods = figure.where.get("method", [])

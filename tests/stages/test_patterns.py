@@ -18,8 +18,9 @@ from chronobold.datasets.simulate.options import SimulationOptions
 from chronobold.datasets.simulate.write import write_study
 from chronobold.io.maps import read_places
 from chronobold.io.results import read_csv
-from chronobold.workflow.loading import check_config, full_settings
-from chronobold.workflow.plan import Plan
+from chronobold.stages.config import full_settings
+from chronobold.workflow.loading import check_config
+from chronobold.workflow.planning import make_plan
 
 pytestmark = pytest.mark.xdist_group("patterns")
 
@@ -166,7 +167,7 @@ def test_both_combine_with_regions_groups_analyses_a_target_and_folds_across_sub
 def test_what_cannot_be_compared_is_refused_before_any_job(study, monkeypatch, change, message):
     monkeypatch.chdir(study)
     with pytest.raises(InputError, match=message):
-        Plan(check_config(CONFIG | change))
+        make_plan(check_config(CONFIG | change))
 
 
 def test_naming_the_section_switches_it_on_and_the_config_used_says_the_same():

@@ -20,8 +20,9 @@ from chronobold.io.files import write_json
 from chronobold.io.layout import CENTRES, SCORE
 from chronobold.io.results import read_csv, write_csv
 from chronobold.stages import group_maps, searchlight, spheres
-from chronobold.workflow.loading import check_config, full_settings
-from chronobold.workflow.plan import Plan
+from chronobold.stages.config import full_settings
+from chronobold.workflow.loading import check_config
+from chronobold.workflow.planning import make_plan
 
 pytestmark = pytest.mark.xdist_group("searchlight")
 
@@ -82,7 +83,9 @@ def test_the_report_has_the_maps_and_a_viewer_that_fetches_nothing(results):
 
 
 def plan_of(tmp_path, **settings):
-    return Plan(check_config({"output_dir": str(tmp_path), "simulation": SIMULATION} | settings))
+    return make_plan(
+        check_config({"output_dir": str(tmp_path), "simulation": SIMULATION} | settings)
+    )
 
 
 def test_naming_the_section_turns_it_on_and_the_config_used_keeps_it_off():

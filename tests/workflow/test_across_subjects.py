@@ -9,7 +9,7 @@ from chronobold.datasets.simulate.options import SimulationOptions
 from chronobold.datasets.simulate.write import write_study
 from chronobold.io.results import read_csv
 from chronobold.workflow.loading import check_config
-from chronobold.workflow.plan import Plan
+from chronobold.workflow.planning import make_plan
 
 
 @pytest.fixture
@@ -41,4 +41,4 @@ def test_in_their_own_spaces_they_are_refused(config, tmp_path):
     for path in list(tmp_path.rglob("*space-MNI*")):
         path.rename(str(path).replace("MNI152NLin2009cAsym", "T1w"))
     with pytest.raises(InputError, match="do not correspond"):
-        Plan(check_config(config))
+        make_plan(check_config(config))

@@ -13,8 +13,9 @@ from sklearn.metrics import roc_auc_score
 from workflows import REPOSITORY
 
 import chronobold as cb
-from chronobold.workflow.loading import check_config, full_settings, load_config
-from chronobold.workflow.plan import Plan
+from chronobold.stages.config import full_settings
+from chronobold.workflow.loading import check_config, load_config
+from chronobold.workflow.planning import make_plan
 
 pytestmark = pytest.mark.xdist_group("analyses")
 
@@ -172,8 +173,8 @@ def test_the_settings_in_force_give_the_same_analyses(tmp_path):
 def test_a_cluster_job_finds_each_analysis_where_the_plan_put_it(study, monkeypatch):
     monkeypatch.chdir(study)
     config = check_config(BASE | {"analyses": ANALYSES, "output_dir": "queued"})
-    (plan := Plan(config)).save()
-    for name, each in Plan(config, is_cluster_job=True).analyses.items():
+    (plan := make_plan(config)).save()
+    for name, each in make_plan(config, is_cluster_job=True).analyses.items():
         assert each.layout == plan.analyses[name].layout
         assert each.runs("sub-02") == plan.analyses[name].runs("sub-02")
 
@@ -202,6 +203,6 @@ def test_a_cluster_job_finds_each_analysis_where_the_plan_put_it(study, monkeypa
 def test_a_mistake_is_refused_before_any_job_with_the_analysis_named(study, monkeypatch, own, said):
     monkeypatch.chdir(study)
     with pytest.raises(cb.InputError) as caught:
-        Plan(check_config(BASE | {"analyses": {"fine": {}, "mine": own}}))
+        make_plan(check_config(BASE | {"analyses": {"fine": {}, "mine": own}}))
     assert said in str(caught.value) and "mine" in str(caught.value)
     assert "fine" not in str(caught.value)

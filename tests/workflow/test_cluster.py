@@ -12,7 +12,7 @@ from chronobold.datasets.simulate.options import SimulationOptions
 from chronobold.datasets.simulate.write import write_study
 from chronobold.stages.resources import memory_mb, runtime_min
 from chronobold.workflow.loading import check_config
-from chronobold.workflow.plan import Plan
+from chronobold.workflow.planning import make_plan
 
 
 @pytest.fixture
@@ -89,7 +89,7 @@ def test_every_job_has_a_log_and_resources_and_cnn_can_ask_for_a_gpu(tmp_path):
 
 
 def plan(**simulation):
-    return Plan(check_config({"simulation": simulation}))
+    return make_plan(check_config({"simulation": simulation}))
 
 
 @pytest.mark.parametrize("estimate", [memory_mb, runtime_min])
@@ -101,10 +101,14 @@ def test_estimates_grow_with_the_images_and_on_retry(estimate):
 
 def test_a_queued_job_refuses_a_config_that_was_edited_meanwhile(tmp_path):
     config = {"output_dir": str(tmp_path)}
-    Plan(check_config(config)).save()
-    assert Plan(check_config(config), is_cluster_job=True).units == ["sub-01", "sub-02", "sub-03"]
+    make_plan(check_config(config)).save()
+    assert make_plan(check_config(config), is_cluster_job=True).units == [
+        "sub-01",
+        "sub-02",
+        "sub-03",
+    ]
     with pytest.raises(InputError, match="changed while"):
-        Plan(check_config(config | {"seed": 1}), is_cluster_job=True)
+        make_plan(check_config(config | {"seed": 1}), is_cluster_job=True)
 
 
 CONDA_NAMES = {"isal": "python-isal", "matplotlib": "matplotlib-base", "torch": "pytorch"}

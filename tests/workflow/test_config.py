@@ -5,7 +5,8 @@ import yaml
 from workflows import REPOSITORY, snakemake
 
 from chronobold.core.errors import InputError
-from chronobold.workflow.loading import check_config, full_settings, load_config
+from chronobold.stages.config import full_settings
+from chronobold.workflow.loading import check_config, load_config
 from chronobold.workflow.reference import reference, schema
 
 CONTRACT = """

@@ -19,11 +19,11 @@ from chronobold.datasets.simulate.write import write_study
 from chronobold.methods.registry import METHODS, decoder_class
 from chronobold.stages import searchlight, stage, timecourse
 from chronobold.stages.comparisons import unlike_methods
+from chronobold.stages.config import Config
 from chronobold.stages.rsa import model_files
-from chronobold.workflow.config import Config
 from chronobold.workflow.idle import idle_settings
 from chronobold.workflow.loading import SECTIONS, check_config
-from chronobold.workflow.plan import Plan
+from chronobold.workflow.planning import make_plan
 from chronobold.workflow.reference import limits
 from chronobold.workflow.yaml_text import parse_yaml
 
@@ -245,9 +245,9 @@ def test_an_option_changes_every_stage_that_it_is_said_to_govern(study, section,
     section_of(after, section)[key] = value
     if name in REFUSED:
         with pytest.raises(InputError):
-            Plan(check_config(after))
+            make_plan(check_config(after))
         return
-    first, second = Plan(check_config(before)), Plan(check_config(after))
+    first, second = make_plan(check_config(before)), make_plan(check_config(after))
     assert not [
         each for each in idle_settings(check_config(after)) if f"{name}`" in each.split(",")[0]
     ]
@@ -301,7 +301,7 @@ def is_refused(section, field):
 )
 def test_a_size_past_its_limit_is_refused_with_the_limit(given, message):
     with pytest.raises(InputError, match=message):
-        Plan(check_config(given))
+        make_plan(check_config(given))
 
 
 def test_aliases_cannot_make_a_config_of_any_size():
@@ -346,7 +346,7 @@ def test_a_list_of_methods_that_drops_the_studys_options_says_so():
         "listed": {"methods": ["lss"]},
         "meant": {"methods": {"lss": {"classifier": "logistic"}}},
     }
-    plan = Plan(check_config(given | {"analyses": analyses}))
+    plan = make_plan(check_config(given | {"analyses": analyses}))
     said = {name: own.inventory.warnings for name, own in plan.analyses.items()}
     assert not said["same"] and not said["meant"]
     assert "`lss` is another method" in said["listed"][0] and "(classifier)" in said["listed"][0]

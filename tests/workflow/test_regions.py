@@ -16,7 +16,7 @@ from chronobold.core.estimators import lss_operator
 from chronobold.core.hrf import event_regressors
 from chronobold.methods.features.selection import EstimateCache, FeatureOptions, select
 from chronobold.workflow.loading import check_config
-from chronobold.workflow.plan import Plan
+from chronobold.workflow.planning import make_plan
 
 pytestmark = pytest.mark.xdist_group("regions")
 
@@ -170,7 +170,7 @@ class TestThroughTheWorkflow:
 def test_what_cannot_work_is_refused_before_any_job(study, monkeypatch, given, message):
     monkeypatch.chdir(study)
     with pytest.raises(cb.InputError, match=message):
-        Plan(check_config(BASE | given))
+        make_plan(check_config(BASE | given))
 
 
 def test_a_contrast_inside_the_fold_keeps_the_voxels_with_the_highest_t():

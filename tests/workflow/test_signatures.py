@@ -16,7 +16,7 @@ from chronobold.stages import dataset
 from chronobold.workflow import contents
 from chronobold.workflow.contents import Contents, file_digest
 from chronobold.workflow.loading import check_config
-from chronobold.workflow.plan import Plan
+from chronobold.workflow.planning import make_plan
 from chronobold.workflow.stamps import Stamps
 
 SCRIPT = REPOSITORY / "workflow/scripts/rois.py"
@@ -71,7 +71,7 @@ def test_a_large_file_is_read_again_only_after_a_change_even_if_its_date_is_kept
 @pytest.fixture
 def plan(tmp_path):
     rois = {"same": {"mask": ["left/v1.nii", "right/v1.nii.gz"]}, "two": {"mask": ["a", "b"]}}
-    plan = Plan(check_config({"output_dir": str(tmp_path / "results")}))
+    plan = make_plan(check_config({"output_dir": str(tmp_path / "results")}))
     plan.config.rois.update(check_config({"rois": rois}).rois)
     plan.all_rois |= {name: name for name in rois}
     return plan

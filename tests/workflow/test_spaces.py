@@ -18,7 +18,7 @@ from chronobold.datasets.simulate.write import write_study
 from chronobold.io.results import read_csv
 from chronobold.stages.prediction import Model, predict_dataset
 from chronobold.workflow.loading import check_config
-from chronobold.workflow.plan import Plan
+from chronobold.workflow.planning import make_plan
 
 OPTIONS = SimulationOptions(n_subjects=1, n_runs=3, n_trials=24, classes=["a", "b"], voxel_mm=20)
 KINDS = {
@@ -149,7 +149,7 @@ def test_a_saved_model_predicts_a_new_run_of_its_own_format(results, study):
 )
 def test_what_does_not_fit_a_surface_is_refused_before_any_job(study, settings, problem):
     with pytest.raises(InputError, match=problem):
-        Plan(check_config(study | KINDS["surface"] | settings))
+        make_plan(check_config(study | KINDS["surface"] | settings))
 
 
 def test_init_names_the_other_kinds_and_describes_the_chosen_one(study):

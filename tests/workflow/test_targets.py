@@ -14,9 +14,10 @@ from chronobold.datasets.bids.events import read_events
 from chronobold.datasets.options import EventOptions
 from chronobold.datasets.simulate.options import SimulationOptions
 from chronobold.datasets.simulate.write import write_study
+from chronobold.stages.config import full_settings
 from chronobold.workflow.cli import main
-from chronobold.workflow.loading import check_config, full_settings
-from chronobold.workflow.plan import Plan
+from chronobold.workflow.loading import check_config
+from chronobold.workflow.planning import make_plan
 
 pytestmark = pytest.mark.xdist_group("targets")
 
@@ -84,7 +85,7 @@ def settings(study, **more):
 )
 def test_a_column_that_cannot_be_predicted_is_refused_before_any_job(study, column, message):
     with pytest.raises(cb.InputError, match=message):
-        Plan(check_config(settings(study, events={"target": column})))
+        make_plan(check_config(settings(study, events={"target": column})))
 
 
 @pytest.mark.parametrize(
@@ -92,7 +93,7 @@ def test_a_column_that_cannot_be_predicted_is_refused_before_any_job(study, colu
     [({"target": "radians", "period": 180}, "look like radians"), ({"target": "coded"}, "-99999")],
 )
 def test_values_that_look_mistaken_get_a_warning(study, events, message):
-    found = Plan(check_config(settings(study, events=events))).inventory.warnings
+    found = make_plan(check_config(settings(study, events=events))).inventory.warnings
     assert len(found) == 1 and message in found[0]
 
 

@@ -21,7 +21,7 @@ rule decode_regions:
     params:
         settings=settings("decode", "method"),
         runs=run_keys,
-        roi=lambda w: PLAN.divided[w.roi],
+        roi=lambda w: PLAN.atlases[w.roi],
     script:
         "../scripts/decode_regions.py"
 
@@ -54,8 +54,8 @@ rule regions:
         scores=lambda w: regions.unit_files(PLAN, "scores.csv"),
         nulls=lambda w: regions.null_files(PLAN),
         designs=lambda w: PLAN.unit_files("folds", "design.csv"),
-        regions=lambda w: [PLAN.study_files(PLAN.units[0], roi)["regions"] for roi in PLAN.divided],
-        region_names=lambda w: [PLAN.study_files(PLAN.units[0], roi)["region_names"] for roi in PLAN.divided],
+        regions=lambda w: [PLAN.study_files(PLAN.units[0], roi)["regions"] for roi in PLAN.atlases],
+        region_names=lambda w: [PLAN.study_files(PLAN.units[0], roi)["region_names"] for roi in PLAN.atlases],
     output:
         table=OUT.top("regions.csv"),
         summary=OUT.top(regions.SUMMARY),

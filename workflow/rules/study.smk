@@ -16,7 +16,7 @@ from chronobold.core.errors import InputError
 from chronobold.workflow.folder import leftover_tables, lock_units, study_warnings
 from chronobold.workflow.hosting import handed_config
 from chronobold.workflow.loading import check_config, load_config
-from chronobold.workflow.plan import Plan
+from chronobold.workflow.planning import make_plan
 from chronobold.workflow.stamps import Stamps
 
 
@@ -53,7 +53,7 @@ if IS_MAIN:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
 
-PLAN = or_exit(lambda: Plan(checked_config(), is_cluster_job=not workflow.is_main_process))
+PLAN = or_exit(lambda: make_plan(checked_config(), is_cluster_job=not workflow.is_main_process))
 STAMPS = Stamps(PLAN, logger.info)
 ENVIRONMENT = os.path.join(ROOT, "envs", "chronobold.yaml")
 WARNED = set()

@@ -7,7 +7,7 @@ rule summary:
         permutations=inference.scores(PLAN),
         designs=lambda w: PLAN.unit_files("folds", "design.csv"),
         details=lambda w: PLAN.method_files("decode", "details") if PLAN.config.cv.is_crossed else [],
-        region_scores=regions.if_divided(PLAN, regions.SUMMARY),
+        region_scores=regions.if_by_region(PLAN, regions.SUMMARY),
         region_predictions=lambda w: regions.unit_files(PLAN, "predictions.csv"),
     output:
         summary=OUT.top("summary.csv"),

@@ -9,7 +9,7 @@ rule tables:
         designs=lambda w: PLAN.unit_files("folds", "design.csv"),
         ingested=lambda w: all_subjects("ingest"),
         cleaned=lambda w: all_subjects("preprocess"),
-        regions=regions.if_divided(PLAN, "regions.csv"),
+        regions=regions.if_by_region(PLAN, "regions.csv"),
     output:
         confusion=OUT.top("confusion.csv"),
         sensitivity=OUT.top("sensitivity.csv"),

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 from chronobold.core.arrays import Row
 from chronobold.io.results import read_csv, write_csv
@@ -14,6 +13,7 @@ from chronobold.report.maps import forest_warnings
 from chronobold.report.patterns import rsa_warnings
 from chronobold.report.results import Results
 from chronobold.report.searchlight import searchlight_warnings
+from chronobold.report.settings import ReportSettings
 from chronobold.report.timecourse import cluster_warnings
 
 #: What only the finished results can show, by its `source` in warnings.csv.
@@ -31,10 +31,10 @@ _SURVEY = "dataset"
 _SHOWN = 6
 
 
-def write_warnings(settings: dict[str, Any], notes: Sequence[str], table: str) -> None:
+def write_warnings(settings: ReportSettings, notes: Sequence[str], table: str) -> None:
     """Those of the survey, of the `CHECKS`, and of the jobs that wrote the `notes`."""
     results = Results(str(Path(table).parent), settings)
-    rows: list[Row] = [{"source": _SURVEY, "message": each} for each in settings["surveyed"]]
+    rows: list[Row] = [{"source": _SURVEY, "message": each} for each in settings.surveyed]
     for source, check in CHECKS.items():
         rows += [{"source": source, "message": message} for message in check(results)]
     for path in notes:

@@ -63,7 +63,7 @@ def roi_sizes(results: Results, roi: str) -> list[int]:
     sizes: list[int] = []
     for unit in results.units:
         regions = read_frame(results.layout.of_roi("rois", "dseg.csv", unit, slug(roi)))["n_voxels"]
-        sizes += regions.tolist() if roi in results.divided else [int(regions.sum())]
+        sizes += regions.tolist() if roi in results.atlases else [int(regions.sum())]
     return sizes
 
 
@@ -93,7 +93,7 @@ def data_in_words(results: Results) -> Iterator[str]:
     for name, options in results.config["rois"].items():
         sizes = roi_sizes(results, name)
         held = f"{_range(sizes)} {results.noun if max(sizes) > 1 else results.one_noun}"
-        if name not in results.divided:
+        if name not in results.atlases:
             yield f"The ROI {name} held {held}."
         elif results.noun == "regions":
             yield f"Each region of the ROI {name} was decoded on its own."

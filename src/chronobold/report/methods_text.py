@@ -171,7 +171,7 @@ def _statistics(results: Results) -> Iterator[str]:
         yield relabelling_in_words(results)
     if results.rois:
         yield from _group_tests(results)
-    for atlas in results.divided:
+    for atlas in results.atlases:
         if results.table("regions", atlas=atlas)["p_fwe"].notna().any():
             null = (
                 "relabellings" if config["permutations"] else "sign flips of the subjects' scores"

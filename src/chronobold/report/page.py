@@ -20,6 +20,7 @@ from chronobold.report.blocks import GREY, RC, Block, Caveat, Folded, Picture, S
 from chronobold.report.crossing import question_in_words
 from chronobold.report.figures import save_figure
 from chronobold.report.results import Results
+from chronobold.report.settings import ReportSettings
 
 #: The sections of an analysis that has evidence for its test trials, and no score.
 _UNSCORED = (
@@ -32,11 +33,11 @@ _UNSCORED = (
 
 
 def write_report(
-    settings: dict[str, Any], means: Sequence[str], report: str, figures: str, config: str
+    settings: ReportSettings, means: Sequence[str], report: str, figures: str, config: str
 ) -> None:
     """For one of several analyses, `report` is a JSON file with its part of the study's page."""
     results = Results(str(Path(figures).parent), settings, means)
-    references = settings["sections"]
+    references = settings.sections
     if results.table("summary").empty:
         references = [each for name in _UNSCORED for each in references if each.endswith(name)]
     with matplotlib.rc_context(RC):  # type: ignore[arg-type]
@@ -61,16 +62,16 @@ def write_report(
 
 
 def write_joined_report(
-    settings: dict[str, Any], parts: Sequence[str], report: str, figures: str, config: str
+    settings: ReportSettings, parts: Sequence[str], report: str, figures: str, config: str
 ) -> None:
     """An overview of the analyses, and then each one's part, as `write_report` left it."""
     with matplotlib.rc_context(RC):  # type: ignore[arg-type]
         overview = overview_section(OutputLayout(str(Path(report).parent)))
-        sections = _sections([overview], Path(figures), settings["simulated"])
-    pairs = zip(settings["names"], parts, strict=True)
+        sections = _sections([overview], Path(figures), settings.simulated)
+    pairs = zip(settings.analyses, parts, strict=True)
     analyses = [read_json(path) | {"name": name} for name, path in pairs]
     subtitle = f"{len(analyses)} {'analyses' if analyses[1:] else 'analysis'}"
-    _write_config(config, settings["config"])
+    _write_config(config, settings.config)
     _write_page(
         report, settings, {"subtitle": subtitle, "sections": sections, "analyses": analyses}
     )
@@ -95,11 +96,11 @@ def _write_config(path: str, config: dict[str, Any]) -> None:
     write_text(path, yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
 
 
-def _write_page(path: str, settings: dict[str, Any], content: dict[str, Any]) -> None:
+def _write_page(path: str, settings: ReportSettings, content: dict[str, Any]) -> None:
     template = files("chronobold.report").joinpath("page.html.j2").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    simulated = settings["simulated"]
-    name = "a simulated study" if simulated else Path(settings["config"]["bids_dir"]).resolve().name
+    simulated = settings.simulated
+    name = "a simulated study" if simulated else Path(settings.config["bids_dir"]).resolve().name
     page = environment.from_string(template)
     content = content | opening(content["analyses"] or [content])
     write_text(path, page.render(title=f"Decoding {name}", simulated=simulated, **content))

@@ -115,7 +115,7 @@ def _motion(results: Results) -> b.Picture:
 
 def _roi_losses(results: Results) -> list[b.Block]:
     rows = []
-    for unit, roi in itertools.product(results.units, results.rois + results.divided):
+    for unit, roi in itertools.product(results.units, results.rois + results.atlases):
         regions = read_frame(
             results.layout.of_roi("rois", "dseg.csv", unit, slug(roi)), ["lost_to"]
         )

@@ -14,7 +14,7 @@ _MOST_RANKED = 20
 
 def regions_section(results: Results) -> b.Section:
     blocks: list[b.Block] = []
-    for atlas in results.divided:
+    for atlas in results.atlases:
         rows = results.table("regions", atlas=atlas)
         if rows.empty:
             continue

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from chronobold.core.arrays import Array
-from chronobold.core.space import KINDS, Grid, Space
+from chronobold.core.space import KINDS, Space
 from chronobold.core.target import Target
 from chronobold.datasets.options import EventOptions
 from chronobold.io.files import read_json
@@ -19,6 +19,7 @@ from chronobold.io.maps import read_maps, read_space
 from chronobold.io.results import read_columns, unescape
 from chronobold.report import blocks as b
 from chronobold.report.brain import map_figure
+from chronobold.report.settings import ReportSettings
 
 _TEXT_COLUMNS = {
     "subject", "session", "run", "roi", "method", "other", "true", "predicted", "class", "label",
@@ -46,18 +47,14 @@ def read_frame(path: str | Path, text: Sequence[str] = ()) -> Any:
 class Results:
     """ROIs and methods go by the user's names; `config` has every default written out."""
 
-    def __init__(self, root: str, settings: dict[str, Any], means: Sequence[str] = ()) -> None:
-        self.layout = OutputLayout(root, *settings.get("layout", ()))
-        self.units: list[str] = settings["units"]
-        self.rois: list[str] = list(settings["rois"].values())
-        self.divided: list[str] = settings.get("divided", [])
-        self.methods: list[str] = list(settings["methods"].values())
-        self.config: dict[str, Any] = settings["config"]
-        self.simulated: bool = settings["simulated"]
+    def __init__(self, root: str, settings: ReportSettings, means: Sequence[str] = ()) -> None:
+        self.layout = OutputLayout(root, settings.common, settings.shares_rois)
+        self.units, self.methods = list(settings.units), list(settings.methods)
+        self.rois, self.atlases = list(settings.rois), list(settings.atlases)
+        self.config, self.simulated = settings.config, settings.simulated
         self.mean_images = dict(zip(self.units, means, strict=bool(means)))
-        self.map_extension: str = settings.get("map_extension", Grid.extension)
-        self.mesh: str | None = settings.get("mesh")
-        self.meshes: dict[str, str | None] = settings.get("meshes", {})
+        self.map_extension, self.meshes = settings.map_extension, settings.meshes
+        self.mesh = next(iter(self.meshes.values()), None)
         self._tables: dict[str, Any] = {}
 
     def table(self, name: str, **equal: str) -> Any:

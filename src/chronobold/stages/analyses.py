@@ -3,9 +3,9 @@
 import shutil
 from collections.abc import Sequence
 
-from chronobold.core.arrays import Slice
 from chronobold.io.files import atomic
 from chronobold.io.results import read_columns, read_csv, write_csv
+from chronobold.report.settings import ReportSettings
 from chronobold.stages.stage import Plan
 
 
@@ -22,9 +22,6 @@ def join_tables(names: Sequence[str], parts: Sequence[str], tables: Sequence[str
                 shutil.copyfile(paths[0], scratch)
 
 
-def report_settings(plan: Plan) -> Slice:
-    return {
-        "config": plan.settings_in_force(),
-        "simulated": plan.inventory.simulated,
-        "names": list(plan.analyses),
-    }
+def report_settings(plan: Plan) -> ReportSettings:
+    config, simulated = plan.settings_in_force(), plan.inventory.simulated
+    return ReportSettings(config=config, simulated=simulated, analyses=list(plan.analyses))

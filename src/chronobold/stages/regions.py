@@ -181,37 +181,37 @@ def unit_files(plan: Plan, suffix: str) -> list[str]:
     return [
         plan.layout.of_method(suffix, unit, roi, method, "regions")
         for unit in plan.units
-        for roi in plan.divided
+        for roi in plan.atlases
         for method in plan.methods
     ]
 
 
 def null_files(plan: Plan) -> list[str]:
-    return inference.parts(plan, plan.divided, "regions", "null.csv")
+    return inference.parts(plan, plan.atlases, "regions", "null.csv")
 
 
 def group_maps(plan: Plan, stat: str) -> list[str]:
     return [
         plan.layout.of_regions(roi, method, stat) + plan.map_extension
-        for roi in plan.divided
+        for roi in plan.atlases
         for method in plan.methods
     ]
 
 
-def if_divided(plan: Plan, name: str) -> list[str]:
+def if_by_region(plan: Plan, name: str) -> list[str]:
     """The top-level file with this `name`, if any ROI is scored by region."""
-    return [plan.layout.top(name)] if plan.divided else []
+    return [plan.layout.top(name)] if plan.atlases else []
 
 
 def _testing(plan: Plan, _: str) -> Testing:
-    return Testing(scoring(plan), list(plan.divided.values()), list(plan.methods.values()))
+    return Testing(scoring(plan), list(plan.atlases.values()), list(plan.methods.values()))
 
 
 STAGE = Stage(
     settings={"regions": _testing},
     unit_targets=lambda plan: [*unit_files(plan, "scores.csv"), *null_files(plan)],
-    study_targets=lambda plan: if_divided(plan, "regions.csv"),
-    notes=lambda plan: unit_files(plan, "notes.csv") + if_divided(plan, NOTES),
+    study_targets=lambda plan: if_by_region(plan, "regions.csv"),
+    notes=lambda plan: unit_files(plan, "notes.csv") + if_by_region(plan, NOTES),
     drawn=lambda plan: [*group_maps(plan, "score"), *group_maps(plan, "logp")],
     sections={10: "chronobold.report.regions:regions_section"},
 )

@@ -1,9 +1,10 @@
 """The jobs that gather every stage's warnings, and show its sections in the report."""
 
 import os
+from dataclasses import replace
 
-from chronobold.core.arrays import Slice
 from chronobold.io.formats import FSAVERAGE5, hemisphere_files
+from chronobold.report.settings import ReportSettings
 from chronobold.stages.stage import Plan, Stage, files, working
 
 
@@ -11,23 +12,26 @@ def _drawn_units(plan: Plan) -> list[str]:
     return plan.units if plan.config.searchlight.enabled else plan.units[:1]
 
 
-def _settings(plan: Plan, _: str) -> Slice:
+def _settings(plan: Plan, _: str) -> ReportSettings:
     sections = sorted(each for stage in working(plan) for each in stage.sections.items())
-    return plan.outline | {
-        "config": plan.settings_in_force(),
-        "simulated": plan.inventory.simulated,
-        "title": os.path.basename(os.path.realpath(plan.bids_dir)),
-        "layout": [plan.layout.common, plan.layout.shares_rois],
-        "map_extension": plan.map_extension,
-        "divided": list(plan.divided.values()),
-        "mesh": plan.mesh(plan.units[0]),
-        "meshes": {unit: plan.mesh(unit) for unit in _drawn_units(plan)},
-        "sections": [reference for _, reference in sections],
-    }
+    return ReportSettings(
+        config=plan.settings_in_force(),
+        simulated=plan.inventory.simulated,
+        units=plan.units,
+        rois=list(plan.rois.values()),
+        atlases=list(plan.atlases.values()),
+        methods=list(plan.methods.values()),
+        title=os.path.basename(os.path.realpath(plan.bids_dir)),
+        common=plan.layout.common,
+        shares_rois=plan.layout.shares_rois,
+        map_extension=plan.map_extension,
+        meshes={unit: plan.mesh(unit) for unit in _drawn_units(plan)},
+        sections=[reference for _, reference in sections],
+    )
 
 
-def _warning_settings(plan: Plan, slug: str) -> Slice:
-    return _settings(plan, slug) | {"surveyed": plan.inventory.warnings}
+def _warning_settings(plan: Plan, slug: str) -> ReportSettings:
+    return replace(_settings(plan, slug), surveyed=plan.inventory.warnings)
 
 
 def checked_files(plan: Plan) -> list[str]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from chronobold.core.errors import InputError
 
 if TYPE_CHECKING:
-    from chronobold.workflow.plan import Plan as Plan
+    from chronobold.stages.plan import Plan as Plan
 else:
     Plan = Any  # the workflow hands it down, and no job needs its code
 

@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from chronobold.core.errors import DataWarning, InputError, raise_all, suggestion
 from chronobold.datasets.bids.header import Header, check_complete, read_header
@@ -16,15 +15,13 @@ from chronobold.evaluation.schemes import check_scheme, check_tested_classes
 from chronobold.io.formats import hemisphere_files, kind_of
 from chronobold.stages import windows
 from chronobold.stages.groups import participants_file
+from chronobold.stages.plan import Plan
 from chronobold.stages.stage import stages
 from chronobold.stages.trials import check_selectors, check_variation, place_trials, read_run
 from chronobold.workflow.spaces import check_same_places, space_errors
 
-if TYPE_CHECKING:
-    from chronobold.workflow.plan import Plan
 
-
-def check_plan(plan: "Plan") -> None:
+def check_plan(plan: Plan) -> None:
     """Raise every problem at once, and note in the inventory which runs need resampling."""
     errors = []
     for unit in plan.units:
@@ -54,13 +51,13 @@ def check_plan(plan: "Plan") -> None:
     raise_all(errors)
 
 
-def align_grids(plan: "Plan") -> None:
+def align_grids(plan: Plan) -> None:
     """For the cleaning that several analyses have in common."""
     for unit in plan.units:
         _align_grids(plan, plan.runs(unit))
 
 
-def _check_sides(plan: "Plan") -> list[InputError]:
+def _check_sides(plan: Plan) -> list[InputError]:
     """Make the folds that the selectors ask for, as if no scan were censored."""
     config, errors = plan.config, []
     runs = [(run.name, run.events) for unit in plan.units for run in plan.runs(unit)]
@@ -87,7 +84,7 @@ def _check_sides(plan: "Plan") -> list[InputError]:
     return errors
 
 
-def _need_accuracy(plan: "Plan") -> str:
+def _need_accuracy(plan: Plan) -> str:
     asked = {
         "permutations": plan.config.permutations,
         "learning_curve": plan.config.learning_curve.n_repeats,
@@ -98,7 +95,7 @@ def _need_accuracy(plan: "Plan") -> str:
     return ", ".join(f"`{name}`" for name in names)
 
 
-def _check_groups(plan: "Plan") -> list[InputError]:
+def _check_groups(plan: Plan) -> list[InputError]:
     try:
         if column := plan.config.groups.column:
             read_groups(participants_file(plan), column, plan.inventory.subjects)
@@ -107,7 +104,7 @@ def _check_groups(plan: "Plan") -> list[InputError]:
     return []
 
 
-def _check_contrasts(plan: "Plan") -> list[InputError]:
+def _check_contrasts(plan: Plan) -> list[InputError]:
     selectors = [plan.config.features, *plan.selectors.values()]
     named = dict.fromkeys(name for each in selectors for name in each.contrast or ())
     errors = []
@@ -138,7 +135,7 @@ def _same_grid(one: RunSource, other: RunSource) -> bool:
     return close and one.shape[:3] == other.shape[:3] and one.places == other.places
 
 
-def _align_grids(plan: "Plan", runs: Sequence[RunSource]) -> None:
+def _align_grids(plan: Plan, runs: Sequence[RunSource]) -> None:
     first, inventory = runs[0], plan.inventory
     moved = [run for run in runs if not _same_grid(run, first)]
     if first.kind != "volume":
@@ -170,7 +167,7 @@ def _align_grids(plan: "Plan", runs: Sequence[RunSource]) -> None:
         )
 
 
-def _missing_images(plan: "Plan") -> list[InputError]:
+def _missing_images(plan: Plan) -> list[InputError]:
     paths = {
         path
         for unit in plan.units
@@ -201,7 +198,7 @@ def _given_header(path: str) -> Header:
     return header
 
 
-def _check_given_images(plan: "Plan") -> list[InputError]:
+def _check_given_images(plan: Plan) -> list[InputError]:
     """Refuse the config's images that cannot be read, and warn of those in another space."""
     errors: list[InputError] = []
     warnings: list[str] = []
@@ -242,7 +239,7 @@ def _check_given_images(plan: "Plan") -> list[InputError]:
     return errors
 
 
-def _header(plan: "Plan", run: RunSource) -> Header:
+def _header(plan: Plan, run: RunSource) -> Header:
     """The image itself is read only where its name leaves the space open."""
     if run.space not in NATIVE_SPACES or plan.makes_dataset:
         return Header(run.shape, run.affine, run.tr_s, "s", 0)
@@ -256,7 +253,7 @@ def _are_unaligned(runs: Sequence[RunSource]) -> bool:
     return len(runs) > 1 and first.space in NATIVE_SPACES and is_own
 
 
-def _atlas_regions(plan: "Plan", options: RoiOptions) -> list[str]:
+def _atlas_regions(plan: Plan, options: RoiOptions) -> list[str]:
     """The names of the regions that the ROI takes from its atlas, as in the first unit's job."""
     from chronobold.datasets.bids.series import read_geometry
     from chronobold.datasets.roi_parts import region_names
@@ -265,7 +262,7 @@ def _atlas_regions(plan: "Plan", options: RoiOptions) -> list[str]:
     return region_names(options, None if plan.kind == "volume" else read_geometry(first.bold))
 
 
-def _can_be_read(plan: "Plan", atlas: str | None) -> bool:
+def _can_be_read(plan: Plan, atlas: str | None) -> bool:
     """Other checks report an atlas that is missing or of another kind."""
     if not atlas or plan.makes(atlas) or (plan.makes_dataset and plan.kind != "volume"):
         return False
@@ -274,7 +271,7 @@ def _can_be_read(plan: "Plan", atlas: str | None) -> bool:
     return all(os.path.isfile(path) and os.path.getsize(path) for path in hemisphere_files(atlas))
 
 
-def _check_atlases(plan: "Plan") -> list[InputError]:
+def _check_atlases(plan: Plan) -> list[InputError]:
     """One unit's atlas stands for all, to keep planning quick. Each job checks its own."""
     errors: list[InputError] = []
 
@@ -296,7 +293,7 @@ def _check_atlases(plan: "Plan") -> list[InputError]:
     return errors
 
 
-def _too_many_regions(plan: "Plan") -> list[InputError]:
+def _too_many_regions(plan: Plan) -> list[InputError]:
     limits = {
         plan.methods[method]: limit
         for method, decoder in plan.decoders.items()
@@ -324,7 +321,7 @@ def _too_many_regions(plan: "Plan") -> list[InputError]:
     return errors
 
 
-def _count_regions(plan: "Plan", options: RoiOptions) -> tuple[int, str]:
+def _count_regions(plan: Plan, options: RoiOptions) -> tuple[int, str]:
     """The regions that an ROI names, before any is cut away, and the key that lists them."""
     if options.regions or (plan.kind == "regions" and not options.paths):
         return len(set(options.regions or ())) or plan.runs(plan.units[0])[0].shape[0], "regions"
@@ -337,7 +334,7 @@ def _count_regions(plan: "Plan", options: RoiOptions) -> tuple[int, str]:
     return next(((count, key) for key, count in counts.items() if count > 1), (1, ""))
 
 
-def _count_labels(plan: "Plan", atlas: str | None) -> int:
+def _count_labels(plan: Plan, atlas: str | None) -> int:
     """0 if there is no atlas to count, which other checks report."""
     planted = os.path.normpath(truth_file(plan.bids_dir, "atlas_dseg.nii.gz"))
     if atlas == planted and not plan.config.bids_dir:  # it may be yet to be simulated

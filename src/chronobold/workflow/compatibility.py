@@ -8,7 +8,7 @@ from chronobold.io.models import SAVABLE, can_be_saved
 from chronobold.methods.learn.classifiers import ClassifierOptions
 from chronobold.methods.learn.regression import RegressorOptions
 from chronobold.methods.registry import METHODS, decoder_class
-from chronobold.workflow.config import Config
+from chronobold.stages.config import Config
 
 #: Takes a problem and its remedy.
 Refuse = Callable[[str, str], None]

@@ -10,7 +10,7 @@ from chronobold.core.options import default_of, documented_fields
 from chronobold.datasets.bids.selection import VERSIONS
 from chronobold.evaluation.questions.registry import QUESTIONS
 from chronobold.methods.registry import decoder_class
-from chronobold.workflow.config import Config
+from chronobold.stages.config import Config
 
 #: A setting's dotted key, its value as text, and why it has no effect; or "" if it has one.
 Verdict = tuple[str, str, str]

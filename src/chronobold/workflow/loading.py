@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, fields, is_dataclass, replace
+from dataclasses import is_dataclass, replace
 from typing import Any, get_type_hints
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
@@ -17,8 +17,8 @@ from chronobold.evaluation.study import MethodOptions
 from chronobold.io.files import PathLike
 from chronobold.methods.features.selection import FeatureOptions
 from chronobold.methods.registry import METHODS, decoder_class
+from chronobold.stages.config import CONFIG_VERSION, DEFAULT_METHODS, FIXED_KEYS, MOST_NAMED, Config
 from chronobold.workflow.compatibility import check_compatibility
-from chronobold.workflow.config import CONFIG_VERSION, DEFAULT_METHODS, MOST_NAMED, Common, Config
 from chronobold.workflow.yaml_text import read_yaml
 
 _RULES = ConfigDict(allow_inf_nan=False, coerce_numbers_to_str=True)
@@ -163,9 +163,7 @@ def check_config(given: Mapping[str, Any], source: str = "the config") -> Config
     return config
 
 
-_COMMON = tuple(each.name for each in fields(Common))
 _MOST_TRIED = 20
-_FIXED = (*_COMMON, "analyses", "loula_simulation")
 
 
 def _analyses(
@@ -176,7 +174,7 @@ def _analyses(
         own = checker.mapping(given, f"analyses.{name}")
         if not name.strip():
             checker.refuse("One of the `analyses` has no name.", "Give it one.")
-        for key in [key for key in own if key in _FIXED]:
+        for key in [key for key in own if key in FIXED_KEYS]:
             remedy = "Set it at the top level, or use another config with its own `output_dir`."
             if key in ("task", "sessions", "runs", "participants"):
                 column = "subject" if key == "participants" else key.removesuffix("s")
@@ -205,7 +203,7 @@ def _inherited_cause(rest: Mapping[str, Any], own: Mapping[str, Any]) -> str:
     """A sentence on the top-level setting without which a refused analysis would be accepted."""
     for section, given in rest.items():
         inherited = _spelled_out(section, given)
-        if section in _FIXED or not isinstance(inherited, Mapping):
+        if section in FIXED_KEYS or not isinstance(inherited, Mapping):
             continue
         overridden = _spelled_out(section, own.get(section, {}))
         if not isinstance(overridden, Mapping):
@@ -233,30 +231,6 @@ def _over(base: Any, own: Any, path: tuple[str, ...] = ()) -> Any:
     if is_whole or not (isinstance(base, Mapping) and isinstance(own, Mapping)):
         return own
     return {**base, **{key: _over(base.get(key), each, (*path, key)) for key, each in own.items()}}
-
-
-def full_settings(config: Config) -> dict[str, Any]:
-    """The config with every default written out, in the form that `check_config` reads."""
-    settings = asdict(replace(config, analyses={}))
-    del settings["analyses"]
-    if config.bids_dir:
-        del settings["simulation"], settings["download"], settings["loula_simulation"]
-    for name, method in config.methods.items():
-        decoder = decoder_class(method.type)(**method.params)
-        options = {f.name: getattr(decoder, f.name) for f in documented_fields(type(decoder))}
-        features = asdict(method.features)
-        settings["methods"][name] = {"type": method.type, **options, "features": features}
-    if not config.analyses:
-        return settings
-    # Each analysis is written out whole, so nothing may be left that would merge into it.
-    kept = {*_COMMON, "events"}
-    if all(each.rois.keys() >= config.rois.keys() for each in config.analyses.values()):
-        kept.add("rois")
-    analyses = {
-        name: {k: v for k, v in full_settings(each).items() if k not in _FIXED}
-        for name, each in config.analyses.items()
-    }
-    return {key: value for key, value in settings.items() if key in kept} | {"analyses": analyses}
 
 
 def _merge(base: Any, layer: Any) -> Any:

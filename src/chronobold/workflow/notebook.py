@@ -19,9 +19,10 @@ from chronobold.datasets.bids.tree import matching_labels
 from chronobold.io.files import PathLike, write_text
 from chronobold.io.layout import GROUP, slug
 from chronobold.stages.inputs import load_study
+from chronobold.stages.plan import Plan
 from chronobold.workflow.hosting import snakefile
 from chronobold.workflow.loading import check_config, read_configs
-from chronobold.workflow.plan import Plan
+from chronobold.workflow.planning import make_plan
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -67,7 +68,7 @@ def load_runs(
     is_given = isinstance(config, Mapping)
     settings = dict(config) if isinstance(config, Mapping) else read_configs([config])
     settings = json.loads(json.dumps(settings, default=os.fspath))
-    study = Plan(check_config(settings, "the config" if is_given else str(config)))
+    study = make_plan(check_config(settings, "the config" if is_given else str(config)))
     plan = study
     if study.analyses or analysis:
         plan = study.analyses[_chosen("analysis", analysis, list(study.analyses))]

@@ -14,9 +14,9 @@ from chronobold.datasets.rois import RoiOptions
 from chronobold.io.files import write_text
 from chronobold.methods.learn.classifiers import ClassifierOptions
 from chronobold.methods.registry import METHODS, decoder_class
+from chronobold.stages.config import Config
 from chronobold.stages.papers import PublishedFigure
 from chronobold.stages.stage import NAMES, stages
-from chronobold.workflow.config import Config
 from chronobold.workflow.loading import SECTIONS
 
 _INTRODUCTION = """\

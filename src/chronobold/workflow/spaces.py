@@ -3,19 +3,16 @@
 import os
 import warnings
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 from chronobold.core.errors import DataWarning, InputError
 from chronobold.core.space import KINDS, Grid, Regions
 from chronobold.datasets.options import RunSource
 from chronobold.datasets.rois import RoiOptions
 from chronobold.io.formats import hemisphere_files, kind_of
-
-if TYPE_CHECKING:
-    from chronobold.workflow.plan import Plan
+from chronobold.stages.plan import Plan
 
 
-def space_errors(plan: "Plan") -> list[InputError]:
+def space_errors(plan: Plan) -> list[InputError]:
     errors = [
         InputError(key, f"It needs {needed}, and the runs hold {KINDS[plan.kind].noun}.", remedy)
         for key, needed, remedy in _misfits(plan)
@@ -38,7 +35,7 @@ def space_errors(plan: "Plan") -> list[InputError]:
     return errors
 
 
-def _misfits(plan: "Plan") -> Iterator[tuple[str, str, str]]:
+def _misfits(plan: Plan) -> Iterator[tuple[str, str, str]]:
     """Each setting that the runs' kind rules out, what it needs, and the remedy."""
     config, kind, grid = plan.config, plan.kind, "a grid of voxels"
     for name, roi in config.rois.items():

@@ -25,6 +25,7 @@ from chronobold.io.files import read_json, write_json
 from chronobold.io.layout import digest
 from chronobold.io.manifests import JOBS, damaged_files
 from chronobold.methods.registry import METHODS
+from chronobold.stages.plan import Plan
 from chronobold.stages.stage import stages
 from chronobold.workflow.changes import (
     FlatConfig,
@@ -35,7 +36,6 @@ from chronobold.workflow.changes import (
 )
 from chronobold.workflow.contents import Contents
 from chronobold.workflow.fingerprint import class_fingerprint, estimator_sources, fingerprint
-from chronobold.workflow.plan import Plan
 
 _IN_FORCE, _PENDING = ".stamp", ".pending"
 _MANIFEST = "manifest.json"

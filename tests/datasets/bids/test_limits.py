@@ -10,7 +10,7 @@ from chronobold.core.errors import InputError
 from chronobold.datasets.bids.header import read_header
 from chronobold.stages import dataset
 from chronobold.workflow.loading import check_config
-from chronobold.workflow.plan import Plan
+from chronobold.workflow.planning import make_plan
 
 RUNS = ("sub-1_task-x_run-1", "sub-1_task-x_run-2")
 WIDE = "\t".join(f"c{index}" for index in range(10_001)) + "\n"
@@ -18,7 +18,7 @@ WIDE = "\t".join(f"c{index}" for index in range(10_001)) + "\n"
 
 def plan(bids, **settings):
     bids.runs(*RUNS)
-    return Plan(check_config({"bids_dir": str(bids.root), "methods": ["lss"]} | settings))
+    return make_plan(check_config({"bids_dir": str(bids.root), "methods": ["lss"]} | settings))
 
 
 @pytest.mark.parametrize("key", ["rois", "searchlight"])

@@ -5,7 +5,7 @@ from chronobold.datasets.bids.events import read_events
 from chronobold.datasets.options import EventOptions
 from chronobold.stages.stage import settings
 from chronobold.workflow.loading import check_config
-from chronobold.workflow.plan import Plan
+from chronobold.workflow.planning import make_plan
 
 
 def write(bids, *runs):
@@ -43,9 +43,9 @@ def test_runs_that_spell_a_label_differently_share_its_class(bids, usual, other)
 def test_the_jobs_read_each_file_with_the_studys_spelling(bids, tmp_path):
     write(bids, "1 2", "1.0 2.0")
     given = {"bids_dir": str(bids.root), "output_dir": str(tmp_path / "out"), "methods": "lss"}
-    plan = Plan(check_config(given))
+    plan = make_plan(check_config(given))
     plan.save()
-    for each in (plan, Plan(check_config(given), is_cluster_job=True)):
+    for each in (plan, make_plan(check_config(given), is_cluster_job=True)):
         options = EventOptions(**settings(each, "ingest")["events"])
         events = read_events(each.runs("sub-1")[1].events, options)
         assert [event.label for event in events] == ["1", "2", "1", "2"]

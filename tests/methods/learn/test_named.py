@@ -11,7 +11,8 @@ from studies import simulated_runs
 import chronobold as cb
 from chronobold.core.estimators import lss_operator
 from chronobold.io.models import can_be_saved
-from chronobold.workflow.loading import check_config, full_settings
+from chronobold.stages.config import full_settings
+from chronobold.workflow.loading import check_config
 
 BAYES = "sklearn.naive_bayes.GaussianNB"
 

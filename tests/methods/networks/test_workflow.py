@@ -11,7 +11,7 @@ from workflows import accuracies, snakemake
 from chronobold.core.errors import InputError
 from chronobold.io.results import read_csv
 from chronobold.workflow.loading import check_config
-from chronobold.workflow.plan import Plan
+from chronobold.workflow.planning import make_plan
 
 pytestmark = pytest.mark.xdist_group("networks")
 
@@ -85,7 +85,7 @@ def test_both_run_on_six_regions_of_the_coarse_haxby_data(real_data, tmp_path):
 
 
 def plan(roi, method="dml_hmm", **options):
-    return Plan(check_config({"rois": {"net": roi}, "methods": {method: options}}))
+    return make_plan(check_config({"rois": {"net": roi}, "methods": {method: options}}))
 
 
 def test_too_many_regions_are_refused_before_any_job_with_the_limit(tmp_path):

@@ -9,28 +9,28 @@ from chronobold.stages import label_shift, resources, shift_baselines
 from chronobold.stages import resources as scan_resources
 from chronobold.stages.stage import settings
 from chronobold.workflow.loading import check_config
-from chronobold.workflow.plan import Plan
+from chronobold.workflow.planning import make_plan
 
 ROIS = {"brain": {}, "Back": {"y_mm": [None, -15]}}
 needs_torch = pytest.mark.skipif(bool(CNN().unavailable()), reason="no torch")
 
 
-def make_plan(**config):
-    return Plan(check_config(config))
+def plan_of(**config):
+    return make_plan(check_config(config))
 
 
 def test_a_fixed_shift_needs_no_search_and_other_methods_nothing_at_all():
-    fixed = make_plan(methods={"scanwise": {"shift_s": 4}})
+    fixed = plan_of(methods={"scanwise": {"shift_s": 4}})
     assert label_shift.STAGE.study_targets(fixed) == []
     assert shift_baselines.STAGE.study_targets(fixed) == ["results/label_shift_scores.csv"]
-    other = make_plan(methods={"lss": {}})
+    other = plan_of(methods={"lss": {}})
     for stage in (label_shift.STAGE, shift_baselines.STAGE):
         assert stage.study_targets(other) == stage.unit_targets(other) == []
 
 
 def test_with_label_shift_roi_every_roi_gets_the_shift_of_that_one():
     for roi, expected in ((None, 2), ("Back", 1)):
-        plan = make_plan(methods={"scanwise": {}}, rois=ROIS, label_shift={"roi": roi})
+        plan = plan_of(methods={"scanwise": {}}, rois=ROIS, label_shift={"roi": roi})
         files = {label_shift.prepared(plan, "sub-01", r, "scanwise")["shift"] for r in plan.rois}
         assert len(files) == expected and any("roi-Back" in path for path in files)
         assert files < set(label_shift.search_files(plan, "folds.csv"))
@@ -38,16 +38,16 @@ def test_with_label_shift_roi_every_roi_gets_the_shift_of_that_one():
 
 def test_a_shift_roi_that_is_unknown_or_that_permutations_would_not_repeat_is_refused():
     with pytest.raises(InputError, match="Did you mean 'Back'"):
-        make_plan(rois=ROIS, label_shift={"roi": "bak"})
+        plan_of(rois=ROIS, label_shift={"roi": "bak"})
     with pytest.raises(InputError, match="would not repeat"):
-        make_plan(rois=ROIS, label_shift={"roi": "Back"}, permutations=9)
+        plan_of(rois=ROIS, label_shift={"roi": "Back"}, permutations=9)
 
 
 def test_the_search_is_cached_across_changes_of_methods_and_baselines():
-    plain = settings(make_plan(methods={"scanwise": {}}), "label_shift")
-    other = make_plan(methods={"scanwise": {"cost": 3}}, label_shift={"baselines": "none"})
+    plain = settings(plan_of(methods={"scanwise": {}}), "label_shift")
+    other = plan_of(methods={"scanwise": {"cost": 3}}, label_shift={"baselines": "none"})
     assert settings(other, "label_shift") == plain
-    assert settings(make_plan(label_shift={"step_s": 0.5}), "label_shift") != plain
+    assert settings(plan_of(label_shift={"step_s": 0.5}), "label_shift") != plain
 
 
 @needs_torch
@@ -56,20 +56,20 @@ def test_the_search_is_cached_across_changes_of_methods_and_baselines():
     [("all", ["zero", "linear", "linearzero"]), ("linear", ["linear", "linearzero"]), ("none", [])],
 )
 def test_a_networks_baselines_can_be_cut_down(wanted, names):
-    plan = make_plan(methods={"cnn": {}}, label_shift={"baselines": wanted})
+    plan = plan_of(methods={"cnn": {}}, label_shift={"baselines": wanted})
     assert list(shift_baselines.baselines(plan, "cnn")) == names
 
 
 @needs_torch
 def test_the_network_at_zero_shift_asks_for_a_gpu_too_and_the_linear_baseline_does_not():
-    plan = make_plan(methods={"cnn": {"device": "cuda"}})
+    plan = plan_of(methods={"cnn": {"device": "cuda"}})
     jobs = [SimpleNamespace(method="cnn", baseline=name) for name in ("zero", "linear")]
     assert [shift_baselines.baseline_gpus(plan, job) for job in jobs] == [1, 0]
 
 
 def test_the_memory_asked_for_a_network_hardly_grows_with_the_subjects():
     few, many = (
-        make_plan(cv={"scheme": "subject"}, simulation={"n_subjects": count, "voxel_mm": 3})
+        plan_of(cv={"scheme": "subject"}, simulation={"n_subjects": count, "voxel_mm": 3})
         for count in (2, 32)
     )
     streamed = [scan_resources.method_memory_mb(plan, CNN(), "group", 1) for plan in (few, many)]
@@ -79,7 +79,7 @@ def test_the_memory_asked_for_a_network_hardly_grows_with_the_subjects():
 
 @pytest.mark.parametrize("limit", [10, 500, 20_000])
 def test_a_limit_on_the_scans_never_asks_for_more_memory(limit):
-    plan = Plan(check_config({"simulation": {"tr_s": 0.1, "voxel_mm": 16}}))
+    plan = plan_of(check_config({"simulation": {"tr_s": 0.1, "voxel_mm": 16}}))
     unlimited = scan_resources.method_memory_mb(plan, Scanwise(), "sub-01", 1)
     assert (
         scan_resources.method_memory_mb(plan, Scanwise(max_scans=limit), "sub-01", 1) <= unlimited

@@ -8,11 +8,12 @@ sys.modules["torch"] = None
 import chronobold.stages.label_shift, chronobold.report.page
 from chronobold.core.errors import InputError
 from chronobold.workflow.loading import check_config
-from chronobold.workflow.plan import Plan
+from chronobold.workflow.planning import make_plan
+from chronobold.stages.plan import Plan
 
-print(list(Plan(check_config({"methods": {"scanwise": {}, "lss": {}}})).decoders))
+print(list(make_plan(check_config({"methods": {"scanwise": {}, "lss": {}}})).decoders))
 try:
-    Plan(check_config({"methods": {"net": {"type": "cnn"}}}))
+    make_plan(check_config({"methods": {"net": {"type": "cnn"}}}))
 except InputError as error:
     print(error)
 """

@@ -7,7 +7,7 @@ from workflows import REPOSITORY, accuracies, snakemake
 from chronobold.io.results import read_csv
 from chronobold.stages import windows
 from chronobold.workflow.loading import load_config
-from chronobold.workflow.plan import Plan
+from chronobold.workflow.planning import make_plan
 
 pytestmark = pytest.mark.xdist_group("windows")
 
@@ -78,6 +78,6 @@ def test_an_interrupted_search_does_only_the_chunks_that_are_missing(folder, tmp
 
 def test_at_the_papers_size_the_forest_is_spread_over_120_jobs():
     full = {"methods": {"st_forest": {"step_s": None, "n_trees": 1000}}}
-    plan = Plan(load_config([REPOSITORY / "config/papers/choupan.yaml"], full))
+    plan = make_plan(load_config([REPOSITORY / "config/papers/choupan.yaml"], full))
     assert len(set(windows.prepared(plan, "sub-01", "brain", "st_forest")["searched"])) == 120
     assert windows.prepared(plan, "sub-01", "brain", "st_svm") == {}

@@ -1,12 +1,12 @@
 """The configuration: one typed model, made of each stage's settings."""
 
-from dataclasses import dataclass, make_dataclass
+from dataclasses import asdict, dataclass, fields, make_dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 from annotated_types import Le
 
 from chronobold.core.cleaning_options import PreprocessOptions
-from chronobold.core.options import Count, Natural, Permutations, option
+from chronobold.core.options import Count, Natural, Permutations, documented_fields, option
 from chronobold.datasets.download import DownloadOptions
 from chronobold.datasets.options import DatasetOptions, EventOptions
 from chronobold.datasets.rois import RoiOptions
@@ -14,6 +14,7 @@ from chronobold.datasets.simulate.options import SimulationOptions
 from chronobold.evaluation.schemes import CvOptions
 from chronobold.evaluation.study import MethodOptions
 from chronobold.methods.features.selection import FeatureOptions
+from chronobold.methods.registry import decoder_class
 from chronobold.methods.scans.search import ShiftOptions
 from chronobold.stages.stage import stages
 
@@ -97,3 +98,32 @@ class Config(Analysis, Common):
         "Several analyses by name. Each is merged over the rest of the config, and may change "
         f"anything but the dataset, `preprocess` and `seed`. At most {MOST_NAMED['analyses']}.",
     )
+
+
+COMMON_KEYS = tuple(each.name for each in fields(Common))
+#: What an analysis cannot change.
+FIXED_KEYS = (*COMMON_KEYS, "analyses", "loula_simulation")
+
+
+def full_settings(config: Config) -> dict[str, Any]:
+    """The config with every default written out, in the form that `check_config` reads."""
+    settings = asdict(replace(config, analyses={}))
+    del settings["analyses"]
+    if config.bids_dir:
+        del settings["simulation"], settings["download"], settings["loula_simulation"]
+    for name, method in config.methods.items():
+        decoder = decoder_class(method.type)(**method.params)
+        options = {f.name: getattr(decoder, f.name) for f in documented_fields(type(decoder))}
+        features = asdict(method.features)
+        settings["methods"][name] = {"type": method.type, **options, "features": features}
+    if not config.analyses:
+        return settings
+    # Each analysis is written out whole, so nothing may be left that would merge into it.
+    kept = {*COMMON_KEYS, "events"}
+    if all(each.rois.keys() >= config.rois.keys() for each in config.analyses.values()):
+        kept.add("rois")
+    analyses = {
+        name: {k: v for k, v in full_settings(each).items() if k not in FIXED_KEYS}
+        for name, each in config.analyses.items()
+    }
+    return {key: value for key, value in settings.items() if key in kept} | {"analyses": analyses}

@@ -4,14 +4,13 @@ import itertools
 import math
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from chronobold.core.arrays import Slice
-from chronobold.core.errors import InputError, raise_all
 from chronobold.core.space import KINDS
 from chronobold.datasets.bids.derivatives import find_mesh
+from chronobold.datasets.inventory import Inventory
 from chronobold.datasets.options import RunSource
 from chronobold.datasets.rois import RoiOptions
 from chronobold.datasets.simulate.layout import derivatives_dir
@@ -19,119 +18,62 @@ from chronobold.evaluation.crossed_null import Relabeller
 from chronobold.evaluation.crossing import MOST_PARTS
 from chronobold.evaluation.inference import Inference
 from chronobold.evaluation.places import Place
-from chronobold.evaluation.schemes import CvOptions, RunKey, count_units
+from chronobold.evaluation.schemes import RunKey, count_units
 from chronobold.evaluation.study import Method, MethodOptions
-from chronobold.io.layout import GROUP, MEAN, OutputLayout, digest, run_file, selector_name, slug
+from chronobold.io.layout import GROUP, MEAN, OutputLayout, run_file, selector_name, slug
 from chronobold.methods.base import Decoder
 from chronobold.methods.features.selection import FeatureOptions
 from chronobold.methods.registry import METHODS, decoder_class
-from chronobold.workflow.checks import align_grids, check_plan
-from chronobold.workflow.config import Config
-from chronobold.workflow.idle import dropped_options, idle_settings
-from chronobold.workflow.inventory import (
-    Inventory,
-    foresee_download,
-    foresee_simulation,
-    survey_dataset,
-)
-from chronobold.workflow.loading import full_settings
-from chronobold.workflow.localisers import plan_localisers
+from chronobold.stages.config import Config, full_settings
 
 _MAX_PARTS = 50
 
 
+@dataclass(eq=False)
 class Plan:
     """One analysis, laid out on its dataset. It is all that a stage knows of the study.
 
-    `rois` and `methods` map the slugs in file names to the user's names. The ROIs that are scored
-    by region are not among the `rois`, but are `divided`; `all_rois` has both. A config with
-    `analyses` gives a plan for the cleaning that they have in common, and one for each of them.
+    `rois` and `methods` map the slugs in file names to the user's names. A config with `analyses`
+    gives a plan for the cleaning that they have in common, and one for each of them.
     """
 
-    def __init__(
-        self,
-        config: Config,
-        is_cluster_job: bool = False,
-        name: str = "",
-        common: "Plan | None" = None,
-    ) -> None:
-        self.name, given = name, config
-        self.analyses: dict[str, Plan] = {}
-        folders = {
-            key: os.path.normpath(os.path.expanduser(path))
-            for key in ("bids_dir", "derivatives_dir", "output_dir")
-            if (path := getattr(config, key))
-        }
-        self.layout = OutputLayout(folders["output_dir"])
-        #: Whether jobs write the dataset, by downloading or simulating it.
-        self.makes_dataset = config.bids_dir is None
-        self.downloads = self.makes_dataset and config.download.dataset is not None
-        if self.downloads:
-            folders["bids_dir"] = self.layout.top(f"{config.download.dataset}")
-        self.config = config = replace(config, **folders)
-        self.bids_dir = config.bids_dir or self.layout.top("simulated")
-        self.all_rois = {slug(name): name for name in config.rois}
-        self.divided = {roi: name for roi, name in self.all_rois.items() if config.rois[name].each}
-        self.rois = {roi: name for roi, name in self.all_rois.items() if roi not in self.divided}
-        self.methods = {slug(name): name for name in config.methods}
-        self.selectors = {selector_name(m.features): m.features for m in config.methods.values()}
-        self._saved = self.layout.top(f".chronobold/plans/{digest([name, asdict(config)])}")
-        if is_cluster_job:
-            if not os.path.exists(os.path.join(self._saved, "study.json")):
-                problem = "The config was changed while this job waited in the queue."
-                raise InputError(config.output_dir, problem, "Start the workflow again.")
-            self.inventory = Inventory.load(self._saved)
-        elif self.makes_dataset:
-            foresee = foresee_download if self.downloads else foresee_simulation
-            self.inventory = foresee(config, self.bids_dir)
-        else:
-            if common:
-                cleaning = replace(config.preprocess, confounds=common.inventory.confounds)
-                config = replace(config, preprocess=cleaning)
-            self.inventory = survey_dataset(config, common.inventory if common else None)
-        if self.inventory.classes:
-            self.config = replace(
-                config, events=replace(config.events, classes=self.inventory.classes)
-            )
-        if common:
-            self._join(common, is_cluster_job)
-        self.localisers: dict[str, Plan] = plan_localisers(self, is_cluster_job)
-        if config.analyses:
-            self._plan_analyses(is_cluster_job)
-        elif not is_cluster_job:
-            self.inventory.warnings += (
-                [] if common else idle_settings(given, self.inventory.simulated)
-            )
-            check_plan(self)
+    config: Config
+    inventory: Inventory
+    layout: OutputLayout
+    bids_dir: str
+    #: Where cluster jobs find the inventory.
+    saved: str
+    #: Whether jobs write the dataset, by downloading or simulating it, and whether they download.
+    makes_dataset: bool = False
+    downloads: bool = False
+    #: That of one of several analyses.
+    name: str = ""
+    analyses: dict[str, "Plan"] = field(default_factory=dict)
+    #: By the ROI's slug, a plan whose runs and events are its localiser's.
+    localisers: dict[str, "Plan"] = field(default_factory=dict)
 
-    def _plan_analyses(self, is_cluster_job: bool) -> None:
-        configs, errors = self.config.analyses, []
-        # Subjects are brought to one grid if any analysis decodes across them.
-        is_across = any(each.cv.scheme == "subject" for each in configs.values())
-        self.config = replace(self.config, cv=CvOptions(scheme="subject" if is_across else "run"))
-        if not is_cluster_job:
-            self.inventory.warnings.clear()  # each analysis's survey has those that concern it
-            self.inventory.warnings += idle_settings(self.config, self.inventory.simulated)
-            align_grids(self)
-        for name, config in configs.items():
-            try:
-                self.analyses[name] = Plan(config, is_cluster_job, name, self)
-            except InputError as error:
-                errors += [
-                    InputError(f"{each.source}, in analysis '{name}'", each.problem, each.remedy)
-                    for each in (error, *error.others)
-                ]
-        raise_all(errors)
+    @cached_property
+    def all_rois(self) -> dict[str, str]:
+        return {slug(name): name for name in self.config.rois}
 
-    def _join(self, common: "Plan", is_cluster_job: bool) -> None:
-        if not is_cluster_job:
-            self.inventory.warnings += common.inventory.warnings
-            self.inventory.warnings += dropped_options(common.config, self.config)
-            self.inventory.is_whole = all(
-                self.run_keys(unit) == common.run_keys(unit) for unit in self.units
-            )
-        shares_rois = self.inventory.is_whole and self.config.rois == common.config.rois
-        self.layout = common.layout.of_analysis(self.name, shares_rois)
+    @cached_property
+    def atlases(self) -> dict[str, str]:
+        """The ROIs that are scored region by region."""
+        return {roi: name for roi, name in self.all_rois.items() if self.config.rois[name].each}
+
+    @cached_property
+    def rois(self) -> dict[str, str]:
+        """The ROIs that are scored whole."""
+        return {roi: name for roi, name in self.all_rois.items() if roi not in self.atlases}
+
+    @cached_property
+    def methods(self) -> dict[str, str]:
+        return {slug(name): name for name in self.config.methods}
+
+    @cached_property
+    def selectors(self) -> dict[str, FeatureOptions]:
+        methods = self.config.methods.values()
+        return {selector_name(method.features): method.features for method in methods}
 
     @property
     def each_analysis(self) -> list["Plan"]:
@@ -152,7 +94,7 @@ class Plan:
 
     def save(self) -> None:
         """Every cluster job reads the Snakefile again; this spares each the survey."""
-        self.inventory.save(self._saved)
+        self.inventory.save(self.saved)
         for plan in (*self.analyses.values(), *self.localisers.values()):
             plan.save()
 
@@ -179,11 +121,7 @@ class Plan:
         run, given = self.runs(unit)[0], self.config.mesh
         return self.resolve(given, run.subject) if given else find_mesh(run.bold)
 
-    @property
-    def outline(self) -> Slice:
-        return {"units": self.units, "rois": self.rois, "methods": self.methods}
-
-    def settings_in_force(self) -> Slice:
+    def settings_in_force(self) -> dict[str, Any]:
         """The config with every default written out."""
         config = full_settings(self.config)
         config["preprocess"]["confounds"] = self.inventory.confounds
@@ -261,7 +199,7 @@ class Plan:
         return replace(method, shift=self.config.label_shift.of_search)
 
     def place(self, roi: str) -> Place:
-        return Place(self.all_rois[roi], each=roi in self.divided)
+        return Place(self.all_rois[roi], each=roi in self.atlases)
 
     @property
     def relabeller(self) -> Relabeller:
