@@ -22,14 +22,14 @@ from chronobold.core.cleaning_options import PreprocessOptions
 from chronobold.core.errors import DataWarning, InputError
 from chronobold.core.filters import Filter
 from chronobold.core.folds import Fold
-from chronobold.core.runs import Events, Run, Space, share_kernel
+from chronobold.core.runs import Events, Run, RunKey, Space, share_kernel
 from chronobold.core.target import CLASSES, Angle, Number
 from chronobold.datasets.bids.events import read_events
 from chronobold.datasets.options import EventOptions
 from chronobold.evaluation.api import cross_validated
 from chronobold.evaluation.confounding import confounds
 from chronobold.evaluation.engine import CrossValidation
-from chronobold.evaluation.schemes import CvOptions, RunKey, Trial, assign_roles, fold_strata
+from chronobold.evaluation.schemes import CvOptions, Trial, assign_roles, fold_strata
 from chronobold.evaluation.study import Method, Study
 from chronobold.methods.features.selection import FeatureOptions
 from chronobold.methods.registry import METHODS, decoder_class

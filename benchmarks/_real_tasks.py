@@ -11,8 +11,8 @@ import pandas as pd
 from benchmarks._common import REAL_DATA
 from chronobold.core.arrays import Array
 from chronobold.core.folds import Fold
-from chronobold.core.runs import Events, Run, Space, share_kernel
-from chronobold.evaluation.schemes import CvOptions, RunKey, Trial, assign_roles
+from chronobold.core.runs import Events, Run, RunKey, Space, share_kernel
+from chronobold.evaluation.schemes import CvOptions, Trial, assign_roles
 from chronobold.evaluation.study import Study
 
 

@@ -13,19 +13,20 @@ from nilearn.image import concat_imgs
 from threadpoolctl import threadpool_limits
 
 from benchmarks._common import print_table
-from chronobold.cleaning.run import CleaningInputs
 from chronobold.core.cleaning_options import PreprocessOptions
+from chronobold.core.runs import RunKey
+from chronobold.datasets.options import SourceFiles
 from chronobold.datasets.simulate.options import SimulationOptions
 from chronobold.datasets.simulate.write import write_study
 from chronobold.io.results import write_csv
-from chronobold.stages.betas import write_betas
+from chronobold.stages.betas import BetaSettings, write_betas
 from chronobold.stages.preprocess import clean_runs
 
 #: nilearn fits the whole run again for each trial of LSS, so only these many are timed.
 N_TIMED = 3
 
 
-def ours(files: CleaningInputs, events: pd.DataFrame, method: str, folder: Path) -> Path:
+def ours(files: SourceFiles, events: pd.DataFrame, method: str, folder: Path) -> Path:
     """What the jobs `preprocess` and `beta_series` do."""
     key = {"name": "run", "subject": "01", "session": "", "run": "1"}
     about = key | {"task": "", "status": "decoded"}
@@ -33,14 +34,18 @@ def ours(files: CleaningInputs, events: pd.DataFrame, method: str, folder: Path)
     write_csv(folder / "trials.csv", [about | row | {"trial": n} for n, row in enumerate(rows)])
     cleaning = PreprocessOptions(confounds=[], detrend=False, scaling="none")
     clean_runs({"run": files}, cleaning, None, str(folder / "cleaned"))
-    settings = {"method": method, "delay_s": 6.0, "scaling": "none", "depth": 1}
+    settings = BetaSettings(method, 6.0, "none", 1)
     write_betas(
-        str(folder / "cleaned"), [key], str(folder / "trials.csv"), settings, str(folder / method)
+        str(folder / "cleaned"),
+        [RunKey(**key)],
+        str(folder / "trials.csv"),
+        settings,
+        str(folder / method),
     )
     return next((folder / method).glob("*.nii.gz"))
 
 
-def theirs(files: CleaningInputs, events: pd.DataFrame, method: str, folder: Path) -> Path:
+def theirs(files: SourceFiles, events: pd.DataFrame, method: str, folder: Path) -> Path:
     """With ordinary least squares, as ours, which is nilearn's quicker noise model."""
     image = nibabel.load(files.bold)
     image = nibabel.Nifti1Image(image.get_fdata(dtype=np.float32), image.affine)  # read once
@@ -74,7 +79,7 @@ def main(quick: bool) -> None:
             str(min(folder.glob(f"study/**/sub-01/func/*{ending}")))
             for ending in ("bold.nii.gz", "bold.json", "mask.nii.gz", "events.tsv")
         )
-        files, events = CleaningInputs(bold, [sidecar], mask), pd.read_csv(table, sep="\t")
+        files, events = SourceFiles(bold, [sidecar], mask), pd.read_csv(table, sep="\t")
         inside, rows = nibabel.load(mask).get_fdata() > 0, []
         print(f"One simulated run of {inside.sum():,} voxels and {len(events)} trials.\n")
         for method in ("lsa", "lss"):

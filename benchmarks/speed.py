@@ -15,8 +15,9 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks._common import print_table
 from benchmarks._workflow import SUMMARY, peak_mb, snakemake, timed, whole_brain
-from chronobold.cleaning.run import CleaningInputs, clean_run
+from chronobold.cleaning.run import clean_run
 from chronobold.core.cleaning_options import PreprocessOptions
+from chronobold.datasets.options import SourceFiles
 from chronobold.datasets.simulate.write import write_study
 from chronobold.io.results import read_csv
 from chronobold.stages.preprocess import save_run
@@ -35,7 +36,7 @@ def _cleaning(folder: Path) -> None:
         return str(min(folder.glob(pattern)))
 
     source = "study/derivatives/fmriprep/sub-01/func/*"
-    files = CleaningInputs(
+    files = SourceFiles(
         bold=first(source + "bold.nii.gz"),
         sidecars=[first(source + "bold.json")],
         mask=first(source + "mask.nii.gz"),

@@ -6,12 +6,12 @@ import nibabel
 import numpy as np
 
 from chronobold.core.folds import Fold
-from chronobold.core.runs import Events, Run, Space, share_kernel
+from chronobold.core.runs import Events, Run, RunKey, Space, share_kernel
 from chronobold.datasets.bids.events import read_events
 from chronobold.datasets.options import EventOptions
 from chronobold.datasets.simulate.options import SimulationOptions
 from chronobold.datasets.simulate.subject import simulate_subject
-from chronobold.evaluation.schemes import CvOptions, RunKey, Trial, assign_roles
+from chronobold.evaluation.schemes import CvOptions, Trial, assign_roles
 from chronobold.evaluation.study import Method, Study
 from chronobold.methods.features.selection import FeatureOptions
 from chronobold.methods.registry import METHODS

@@ -6,12 +6,12 @@ import pytest
 from nilearn import image, signal
 
 from chronobold.cleaning.blanks import check_responses
-from chronobold.cleaning.run import CleaningInputs, clean_in_place, clean_run
+from chronobold.cleaning.run import clean_in_place, clean_run
 from chronobold.core.cleaning_options import PreprocessOptions
 from chronobold.core.errors import DataWarning, InputError
 from chronobold.core.filters import Filter
 from chronobold.datasets.bids.events import read_events
-from chronobold.datasets.options import EventOptions
+from chronobold.datasets.options import EventOptions, SourceFiles
 from chronobold.io.matrices import StoredMatrix
 from chronobold.stages.preprocess import save_run
 
@@ -72,7 +72,7 @@ def clean(tmp_path):
         paths = {
             key: name and str(tmp_path / name) for key, name in (paths | (files or {})).items()
         }
-        given = CleaningInputs(sidecars=[tmp_path / "t.json"], **paths)
+        given = SourceFiles(sidecars=[tmp_path / "t.json"], **paths)
         return clean_run(given, PreprocessOptions(**options), events)
 
     return run

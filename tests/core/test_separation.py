@@ -9,7 +9,8 @@ from studies import accuracy, make_study, run_method
 
 import chronobold as cb
 from chronobold.core.errors import InputError
-from chronobold.evaluation.schemes import CvOptions, RunKey, Trial, assign_roles, cycle_length
+from chronobold.core.runs import RunKey
+from chronobold.evaluation.schemes import CvOptions, Trial, assign_roles, cycle_length
 from chronobold.methods.learn.ridge import ScanRidge
 
 ONSETS = 10 + 24.0 * np.arange(12)

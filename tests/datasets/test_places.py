@@ -8,7 +8,7 @@ import pytest
 from formats import AFFINE, brain_models, workbench, write_cifti, write_gifti, write_table
 from nibabel import cifti2, freesurfer
 
-from chronobold.cleaning.run import CleaningInputs, clean_run
+from chronobold.cleaning.run import clean_run
 from chronobold.core.cleaning_options import PreprocessOptions
 from chronobold.core.errors import DataWarning, InputError
 from chronobold.core.space import Regions, Space, Surface
@@ -16,7 +16,7 @@ from chronobold.datasets.bids.derivatives import find_mesh
 from chronobold.datasets.bids.discovery import find_runs
 from chronobold.datasets.bids.header import read_header
 from chronobold.datasets.bids.series import read_geometry, read_scans
-from chronobold.datasets.options import DatasetOptions
+from chronobold.datasets.options import DatasetOptions, SourceFiles
 from chronobold.datasets.rois import RoiOptions
 from chronobold.datasets.simulate.layout import run_files, subject_files
 from chronobold.datasets.simulate.options import SimulationOptions
@@ -41,7 +41,7 @@ def dense(tmp_path):
 
 def cleaned(path, tmp_path, **options):
     (tmp_path / "t.json").write_text(json.dumps({"RepetitionTime": 2}))
-    return clean_run(CleaningInputs(path, [tmp_path / "t.json"]), PreprocessOptions(**options))
+    return clean_run(SourceFiles(path, [tmp_path / "t.json"]), PreprocessOptions(**options))
 
 
 def roi(geometry, **options):

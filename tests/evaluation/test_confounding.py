@@ -4,11 +4,11 @@ import pytest
 from chronobold.cleaning.copies import Sample, is_copy
 from chronobold.core.errors import InputError
 from chronobold.core.hrf import event_regressors
-from chronobold.core.runs import Events, Run
+from chronobold.core.runs import Events, Run, RunKey
 from chronobold.datasets.bids.events import read_events
 from chronobold.datasets.options import EventOptions
 from chronobold.evaluation.confounding import confounds
-from chronobold.evaluation.schemes import CvOptions, RunKey, check_tested_classes
+from chronobold.evaluation.schemes import CvOptions, check_tested_classes
 
 MASK = np.ones((6, 6, 6), bool)
 

@@ -7,11 +7,11 @@ from sklearn.metrics import roc_auc_score
 from benchmarks._null_crossings import Crossing, crossed_study, decode_crossed
 from benchmarks._null_studies import SCHEMES, Cell
 from chronobold.core.folds import Fold
-from chronobold.core.runs import Run
+from chronobold.core.runs import Run, RunKey
 from chronobold.evaluation.confounding import crossed_confounds
 from chronobold.evaluation.crossed_null import relabellings
 from chronobold.evaluation.crossing import fold_roles, with_sides
-from chronobold.evaluation.schemes import CvOptions, RunKey, Trial
+from chronobold.evaluation.schemes import CvOptions, Trial
 from chronobold.evaluation.scores import Scored, auc
 
 KEYS = [RunKey(f"sub-{n // 2}_run-{n}", str(n // 2), str(n % 2), str(n)) for n in range(4)]

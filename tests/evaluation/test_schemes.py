@@ -8,14 +8,14 @@ from studies import accuracy, box_space, make_study, run_method
 
 from chronobold.core.errors import InputError
 from chronobold.core.estimators import sampling_operator
-from chronobold.core.runs import Run
+from chronobold.core.runs import Run, RunKey
 from chronobold.core.target import Number
 from chronobold.evaluation.predictability import (
     design_classes,
     duration_predictability,
     order_predictability,
 )
-from chronobold.evaluation.schemes import CvOptions, RunKey, Trial, assign_roles
+from chronobold.evaluation.schemes import CvOptions, Trial, assign_roles
 
 
 def keys(*names):

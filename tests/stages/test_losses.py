@@ -6,9 +6,10 @@ import nibabel
 import numpy as np
 import pytest
 
-from chronobold.cleaning.run import CleaningInputs, clean_run
+from chronobold.cleaning.run import clean_run
 from chronobold.core.cleaning_options import PreprocessOptions
 from chronobold.core.errors import DataWarning
+from chronobold.datasets.options import SourceFiles
 from chronobold.datasets.rois import RoiOptions
 from chronobold.io.layout import SERIES, run_file
 from chronobold.io.matrices import stored_voxels
@@ -36,7 +37,7 @@ class Runs:
         bold = self.image(f"{name}_bold.nii", np.asarray(level)[..., None] + NOISE)
         given = None if mask is None else self.image(f"{name}_given.nii", mask)
         run = clean_run(
-            CleaningInputs(bold, [self.folder / "t.json"], given), PreprocessOptions(**options)
+            SourceFiles(bold, [self.folder / "t.json"], given), PreprocessOptions(**options)
         )
         save_run(run, self.folder, name, False)
         self.series.append(str(run_file(self.folder, name, SERIES)))

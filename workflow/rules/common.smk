@@ -1,6 +1,5 @@
 import inspect
 import os
-from dataclasses import asdict
 
 from chronobold.io.layout import GROUP
 from chronobold.stages import resources as estimate
@@ -24,7 +23,7 @@ def signed(function):
 
 
 def settings(name, wildcard=None):
-    """A stage's slice of the config; `wildcard` names the ROI, selector or method."""
+    """A job's settings; `wildcard` names the ROI, selector or method."""
     return signed(lambda w: stage.settings(PLAN, name, w[wildcard] if wildcard else "all"))
 
 
@@ -39,7 +38,7 @@ def minutes(kind, effort=1):
 
 
 def source_paths(stage):
-    return signed(lambda w: dataset.paths_by_run(PLAN, stage, w.unit))
+    return signed(lambda w: dataset.source_files(PLAN, stage, w.unit))
 
 
 def each_subject(stage):
@@ -48,7 +47,7 @@ def each_subject(stage):
 
 @signed
 def run_keys(w):
-    return [dict(vars(key)) for key in PLAN.run_keys(w.unit)]
+    return PLAN.run_keys(w.unit)
 
 
 @signed
@@ -130,7 +129,7 @@ def all_subjects(stage):
 
 
 def all_run_keys(w):
-    return [asdict(key) for unit in PLAN.units for key in PLAN.run_keys(unit)]
+    return [key for unit in PLAN.units for key in PLAN.run_keys(unit)]
 
 
 def every_stage(kind):

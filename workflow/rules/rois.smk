@@ -20,8 +20,8 @@ rule rois:
         mem_mb=memory("run"),
         runtime=minutes("run"),
     params:
-        settings=settings("rois", "roi"),
-        options=lambda w: asdict(PLAN.roi_options(w.unit, w.roi)),
+        name=settings("rois", "roi"),
+        options=lambda w: PLAN.roi_options(w.unit, w.roi),
         runs=run_keys,
         given=lambda w: dataset.files_of_roi(PLAN, w.unit, w.roi),
         mask_names=lambda w: dataset.mask_names(PLAN, w.roi),

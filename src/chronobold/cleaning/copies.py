@@ -11,6 +11,7 @@ import numpy as np
 
 from chronobold.core.arrays import Array
 from chronobold.core.errors import InputError, raise_all
+from chronobold.core.runs import RunKey
 from chronobold.io.layout import SERIES, run_files
 from chronobold.io.matrices import StoredMatrix, mask_of
 
@@ -91,12 +92,12 @@ def _suspects(samples: Sequence[Sample], within_subjects: bool) -> Iterator[tupl
 
 
 def refuse_copies(
-    cleaned: Sequence[str], keys: Sequence[dict[str, str]], within_subjects: bool = True
+    cleaned: Sequence[str], keys: Sequence[RunKey], within_subjects: bool = True
 ) -> None:
     """`cleaned` holds the folders of the runs that `keys` name."""
     files = zip(keys, run_files(cleaned, keys, SERIES), strict=True)
     samples = [
-        Sample.of(key["name"], key["subject"], StoredMatrix(series), mask_of(series))
+        Sample.of(key.name, key.subject, StoredMatrix(series), mask_of(series))
         for key, series in files
     ]
     originals: dict[int, int] = {}

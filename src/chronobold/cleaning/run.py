@@ -24,6 +24,7 @@ from chronobold.datasets.bids.events import Event
 from chronobold.datasets.bids.series import read_geometry, read_scans
 from chronobold.datasets.bids.timing import Timing, read_timing
 from chronobold.datasets.masks import read_mask
+from chronobold.datasets.options import SourceFiles
 
 _VOXELS_PER_BLOCK = 1024  # a block stays in the processor's cache through all its steps
 
@@ -72,18 +73,6 @@ _MIN_REST_SCANS = 3
 _MAX_DIM_SHARE = 2 / 3
 
 
-@dataclass(frozen=True)
-class CleaningInputs:
-    """`reference` is an image whose grid the run is moved to."""
-
-    bold: str
-    sidecars: Sequence[str] = ()
-    mask: str | None = None
-    confounds: str | None = None
-    confounds_sidecar: str | None = None
-    reference: str | None = None
-
-
 @dataclass(frozen=True, eq=False)
 class CleanedRun:
     """`series` is (scans, voxels in `mask`). Where that mask was computed, `outside_series` has the
@@ -102,11 +91,11 @@ class CleanedRun:
     outside_series: Array
     outside_mask: Array
     blank: Array
-    files: CleaningInputs
+    files: SourceFiles
 
 
 def clean_run(
-    files: CleaningInputs,
+    files: SourceFiles,
     options: PreprocessOptions,
     events: Sequence[Event] = (),
     geometry: Geometry | None = None,
@@ -201,7 +190,7 @@ def _dark_voxels(bold: str, brain: Brightness, usable: Array, mask: Array, grid:
 
 
 def _read_voxels(
-    files: CleaningInputs, grid: Grid, kept: Array, fwhm_mm: float | None
+    files: SourceFiles, grid: Grid, kept: Array, fwhm_mm: float | None
 ) -> tuple[Array, Array, Array, Array]:
     """The series and mask of the brain, and those of the voxels that a computed mask leaves out."""
     if files.mask:
@@ -212,7 +201,7 @@ def _read_voxels(
     return series, mask, outside, others
 
 
-def _read_places(files: CleaningInputs, geometry: Geometry, kept: Array) -> tuple[Array, Array]:
+def _read_places(files: SourceFiles, geometry: Geometry, kept: Array) -> tuple[Array, Array]:
     """The series and mask of the places that have data. The medial wall has zeros or NaN."""
     series = read_scans(files.bold, geometry)[0]
     wanted = read_mask(files.mask, geometry) if files.mask else np.ones(geometry.shape, bool)
@@ -253,7 +242,7 @@ def _warn_of_blanks(bold: str, blank: Array) -> None:
 
 
 def _design_filter(
-    files: CleaningInputs, options: PreprocessOptions, timing: Timing, kept: Array
+    files: SourceFiles, options: PreprocessOptions, timing: Timing, kept: Array
 ) -> tuple[list[str], Filter]:
     names: list[str] = []
     columns: list[list[float]] = []
@@ -282,7 +271,7 @@ def _design_filter(
 
 
 def _rest(
-    files: CleaningInputs,
+    files: SourceFiles,
     events: Sequence[Event],
     options: PreprocessOptions,
     timing: Timing,
@@ -303,9 +292,7 @@ def _rest(
     return rest
 
 
-def _check_voxels(
-    files: CleaningInputs, options: PreprocessOptions, usable: Array, noun: str
-) -> None:
+def _check_voxels(files: SourceFiles, options: PreprocessOptions, usable: Array, noun: str) -> None:
     percent = options.scaling.startswith("psc")
     if percent and len(usable) and usable.mean() < 0.75:
         raise InputError(

@@ -8,8 +8,6 @@ Array = NDArray[Any]
 #: A row of a table, by column.
 Row = dict[str, Any]
 Rows = list[Row]
-#: A stage's own settings, as plain values.
-Slice = dict[str, Any]
 
 #: 512 MB of float32. Series with more values stay on disk, and are read when they are needed.
 IN_MEMORY_VALUES = 2**27

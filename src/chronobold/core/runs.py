@@ -287,3 +287,17 @@ def share_kernel(runs: Sequence[Run], matrix: Array | None = None) -> list[Run]:
     """
     kernel = ScanKernel([run.series for run in runs], matrix)
     return [replace(run, kernel=kernel, kernel_index=index) for index, run in enumerate(runs)]
+
+
+@dataclass(frozen=True)
+class RunKey:
+    """Which run this is. `name` is the stem of its files."""
+
+    name: str
+    subject: str
+    session: str
+    run: str
+
+    @property
+    def task(self) -> str:
+        return dict(part.partition("-")[::2] for part in self.name.split("_")).get("task", "")

@@ -5,11 +5,11 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
-from chronobold.core.arrays import Array, Row, Slice
+from chronobold.core.arrays import Array, Row
 from chronobold.core.design import indicators
 
 
@@ -27,7 +27,7 @@ class Target(ABC):
     period: float | None = None
 
     @property
-    def settings(self) -> Slice:
+    def settings(self) -> dict[str, Any]:
         """The arguments of a decoder, and of `target_of`. Classes need none."""
         return {"target": self.kind, "period": self.period} if self.is_graded else {}
 

@@ -1,6 +1,6 @@
 """Which runs to read and what their events mean, and what is then known about each run."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -174,3 +174,16 @@ class RunSource(RunFiles):
 
 def _frozen(value: Any) -> Any:
     return tuple(map(_frozen, value)) if isinstance(value, list | tuple) else value
+
+
+@dataclass(frozen=True)
+class SourceFiles:
+    """What is read of one run. `reference` is an image whose grid the run is moved to."""
+
+    bold: str
+    sidecars: Sequence[str] = ()
+    mask: str | None = None
+    confounds: str | None = None
+    confounds_sidecar: str | None = None
+    reference: str | None = None
+    events: str = ""

@@ -11,13 +11,12 @@ from numpy.typing import ArrayLike
 from chronobold.core.arrays import Array
 from chronobold.core.design import Window
 from chronobold.core.folds import Fold
-from chronobold.core.runs import Run, share_kernel
+from chronobold.core.runs import Run, RunKey, share_kernel
 from chronobold.core.target import CLASSES, Target, target_of
 from chronobold.evaluation.confounding import checked_relabelling
 from chronobold.evaluation.engine import CrossValidation, held_out, null_scores
 from chronobold.evaluation.over_time import DecodeOverTime, TimecourseOptions
 from chronobold.evaluation.questions.decode import Decode, scored
-from chronobold.evaluation.schemes import RunKey
 from chronobold.evaluation.significance import p_value
 from chronobold.evaluation.study import Method, Study
 from chronobold.evaluation.value_scores import AnyScored

@@ -13,11 +13,11 @@ import numpy as np
 
 from chronobold.core.arrays import Array
 from chronobold.core.errors import warn_of_data
-from chronobold.core.runs import Run
+from chronobold.core.runs import Run, RunKey
 from chronobold.core.target import CLASSES, Target
 from chronobold.evaluation.predictability import CLEAR_Z, standard_score
 from chronobold.evaluation.relabelling import Relabelling, Timed
-from chronobold.evaluation.schemes import CvOptions, RunKey, run_roles
+from chronobold.evaluation.schemes import CvOptions, run_roles
 
 #: What else the class can go with: how to say so, and what would help.
 CONFOUNDS = {

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from chronobold.core.errors import InputError
+from chronobold.core.runs import RunKey
 from chronobold.evaluation.schemes import (
     CvOptions,
-    RunKey,
     Trial,
     assign_roles,
     check_scheme,

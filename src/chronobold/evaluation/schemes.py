@@ -19,6 +19,7 @@ from chronobold.core.arrays import Array
 from chronobold.core.errors import InputError
 from chronobold.core.folds import owned_span
 from chronobold.core.options import Count, Seconds, option
+from chronobold.core.runs import RunKey
 from chronobold.core.selectors import Selector, check_selector
 from chronobold.core.target import Target
 
@@ -95,20 +96,6 @@ class CvOptions:
     def is_crossed(self) -> bool:
         """Whether a trial's role depends on more than its run and its time."""
         return bool(self.selectors or self.both_ways or self.group_by)
-
-
-@dataclass(frozen=True)
-class RunKey:
-    """Which run this is. `name` is the stem of its files."""
-
-    name: str
-    subject: str
-    session: str
-    run: str
-
-    @property
-    def task(self) -> str:
-        return dict(part.partition("-")[::2] for part in self.name.split("_")).get("task", "")
 
 
 @dataclass(frozen=True)

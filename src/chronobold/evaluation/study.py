@@ -11,11 +11,10 @@ import numpy as np
 from chronobold.core.arrays import Array, Row
 from chronobold.core.folds import Fold
 from chronobold.core.options import documented_fields
-from chronobold.core.runs import Run
+from chronobold.core.runs import Run, RunKey
 from chronobold.core.space import Space
 from chronobold.core.target import CLASSES, Target
 from chronobold.evaluation.patterns import Trials
-from chronobold.evaluation.schemes import RunKey
 from chronobold.methods.base import Decoder
 from chronobold.methods.features.selection import FeatureOptions
 from chronobold.methods.registry import decoder_class

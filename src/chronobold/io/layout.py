@@ -8,12 +8,13 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from chronobold.core.errors import InputError
+from chronobold.core.runs import RunKey
 from chronobold.methods.features.selection import FeatureOptions
 
 #: The version of the output format, written to dataset_description.json.
@@ -147,10 +148,10 @@ def detail_names(details: str | Path, extension: str) -> list[str]:
     ]
 
 
-def run_files(folders: Sequence[str], keys: Sequence[Mapping[str, str]], suffix: str) -> list[str]:
+def run_files(folders: Sequence[str], keys: Sequence[RunKey], suffix: str) -> list[str]:
     """A path for each of `keys`. `folders` are in the order of their subjects."""
-    folder_of = dict(zip(dict.fromkeys(key["subject"] for key in keys), folders, strict=True))
-    paths = [run_file(folder_of[key["subject"]], key["name"], suffix) for key in keys]
+    folder_of = dict(zip(dict.fromkeys(key.subject for key in keys), folders, strict=True))
+    paths = [run_file(folder_of[key.subject], key.name, suffix) for key in keys]
     for path in paths:
         # Snakemake knows the folders alone, and does not miss a file that was taken out of one.
         if not os.path.exists(path):

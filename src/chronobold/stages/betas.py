@@ -1,16 +1,17 @@
 """Beta series: each trial's estimate in the whole brain, for work in other tools."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
 from annotated_types import Ge, Le
 
-from chronobold.core.arrays import Row, Slice
+from chronobold.core.arrays import Row
 from chronobold.core.hrf import CANONICAL_DELAY_S, RESPONSE_LENGTH_S, event_regressors
 from chronobold.core.options import option
+from chronobold.core.runs import RunKey
 from chronobold.io.files import atomic_folder, write_json
 from chronobold.io.layout import GROUP, MASK, SERIES, run_file, run_files
 from chronobold.io.maps import read_space, with_extension, write_maps
@@ -46,6 +47,16 @@ class BetaOptions:
     )
 
 
+@dataclass(frozen=True)
+class BetaSettings:
+    """`depth` is that of a subject's folder below `output_dir`."""
+
+    method: str
+    delay_s: float
+    scaling: str
+    depth: int
+
+
 def regressor_peak(duration_s: float, delay_s: float) -> float:
     """The height of a trial's regressor, where an endless block levels off at 1."""
     times = np.arange(0, RESPONSE_LENGTH_S, 0.01)
@@ -53,37 +64,37 @@ def regressor_peak(duration_s: float, delay_s: float) -> float:
 
 
 def write_betas(
-    cleaned: str, keys: Sequence[dict[str, str]], trials: str, settings: Slice, folder: str
+    cleaned: str, keys: Sequence[RunKey], trials: str, settings: BetaSettings, folder: str
 ) -> None:
     """One subject's runs, each inside its own brain mask. One run at a time is in memory."""
-    method, events = settings["method"], read_csv(trials)
-    estimator = (LSS if method == "lss" else LSA)(delay_s=settings["delay_s"])
+    method, events = settings.method, read_csv(trials)
+    estimator = (LSS if method == "lss" else LSA)(delay_s=settings.delay_s)
     index: list[Row] = []
     with atomic_folder(folder) as scratch:
         for key, path in zip(keys, run_files([cleaned], keys, SERIES), strict=True):
-            own = [row for row in events if row["name"] == key["name"]]
+            own = [row for row in events if row["name"] == key.name]
             decoded = [row for row in own if row["status"] == "decoded"]
             if not decoded:
                 continue
-            space = read_space(with_extension(run_file(cleaned, key["name"], MASK)))
+            space = read_space(with_extension(run_file(cleaned, key.name, MASK)))
             (run,), _ = load_runs([cleaned], [key], [StoredMatrix(path)], own, space)
-            stem = run_file(scratch, key["name"], f"desc-{method}_betaseries")
+            stem = run_file(scratch, key.name, f"desc-{method}_betaseries")
             names = [f"trial_{row['trial']}" for row in decoded]
             image = stem + space.geometry.extension
             write_maps(image, estimator.transform(run), space, names=names)
             rows: list[Row] = [{k: row[k] for k in row if k not in _OURS} for row in decoded]
             for row in rows:
-                row["regressor_peak"] = regressor_peak(float(row["duration"]), settings["delay_s"])
+                row["regressor_peak"] = regressor_peak(float(row["duration"]), settings.delay_s)
             write_csv(f"{stem}.csv", rows, _COLUMNS)
             description = {
                 "Estimator": method.upper(),
-                "ResponseDelay": settings["delay_s"],
-                "Units": f"{_UNITS[settings['scaling']]}, per unit of the regressor",
+                "ResponseDelay": settings.delay_s,
+                "Units": f"{_UNITS[settings.scaling]}, per unit of the regressor",
                 "Scale": _SCALE,
                 "Volumes": names,
             }
             write_json(f"{stem}.json", description)
-            home = "/".join(Path(folder).parts[-settings["depth"] :])
+            home = "/".join(Path(folder).parts[-settings.depth :])
             index.append(
                 {name: decoded[0][name] for name in ("subject", "session", "task", "run")}
                 | {
@@ -104,13 +115,11 @@ def trials_file(plan: Plan, subject: str) -> str:
     return plan.layout.of_unit("folds", "trials.csv", GROUP if GROUP in plan.units else subject)
 
 
-def _settings(plan: Plan, _: str) -> Slice:
-    options = plan.config.betas
-    return asdict(options) | {
-        "method": options.method or "lss",  # for the target `betas`, asked for without the setting
-        "scaling": plan.config.preprocess.scaling,
-        "depth": 4 if plan.name else 2,  # of a subject's folder, below `output_dir`
-    }
+def _settings(plan: Plan, _: str) -> BetaSettings:
+    config = plan.config
+    method = config.betas.method or "lss"  # for the target `betas`, asked for without the setting
+    depth = 4 if plan.name else 2
+    return BetaSettings(method, config.betas.delay_s, config.preprocess.scaling, depth)
 
 
 STAGE = Stage(

@@ -2,35 +2,40 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import asdict
-from typing import Any
+from dataclasses import dataclass, replace
 
-from chronobold.core.arrays import Slice
 from chronobold.datasets.atlas_tables import find_table
 from chronobold.datasets.bids.xcpd import outliers_file
+from chronobold.datasets.options import SourceFiles
 from chronobold.datasets.rois import shared_mask_names
+from chronobold.datasets.simulate.options import SimulationOptions
 from chronobold.io.formats import both_hemispheres, hemisphere_files, stem_of
 from chronobold.io.layout import digest
 from chronobold.stages.stage import Plan, Stage
 
-_READS = {
-    "ingest": ("bold", "sidecars", "confounds", "events"),
-    "preprocess": ("bold", "sidecars", "mask", "confounds", "confounds_sidecar", "reference"),
-}
 # Beside an image: its labels, its sidecar, or the rest of a format that takes several files.
 _COMPANIONS = (".tsv", ".json", ".hdr", ".img", ".mat", ".HEAD", ".BRIK")
 _COMPRESSIONS = ("", ".gz", ".bz2", ".zst")
 
 
-def paths_by_run(plan: Plan, stage: str, unit: str) -> dict[str, dict[str, Any]]:
-    """By run name and kind: a path, None if the run has no such file, or a tuple of sidecars."""
-    mask, paths = plan.config.preprocess.brain_mask, {}
+def source_files(plan: Plan, stage: str, unit: str) -> dict[str, SourceFiles]:
+    """By run name, only those that the stage reads, so that no other can rerun it."""
+    mask, files = plan.config.preprocess.brain_mask, {}
     for run in plan.runs(unit):
-        known = vars(run) | {"reference": plan.inventory.references.get(run.name)}
-        if mask:
-            known["mask"] = plan.resolve(mask, run.subject)
-        paths[run.name] = {kind: known[kind] for kind in _READS[stage]}
-    return paths
+        if stage == "ingest":
+            files[run.name] = SourceFiles(
+                run.bold, run.sidecars, confounds=run.confounds, events=run.events
+            )
+            continue
+        files[run.name] = SourceFiles(
+            run.bold,
+            run.sidecars,
+            plan.resolve(mask, run.subject) if mask else run.mask,
+            run.confounds,
+            run.confounds_sidecar,
+            plan.inventory.references.get(run.name),
+        )
+    return files
 
 
 def beside_image(plan: Plan, bold: str) -> list[str]:
@@ -41,14 +46,14 @@ def beside_image(plan: Plan, bold: str) -> list[str]:
 
 def files_of_runs(plan: Plan, stage: str, unit: str) -> list[str]:
     """All that the stage reads for the unit, each once."""
-    runs = paths_by_run(plan, stage, unit).values()
-    paths = paths_in([each for run in runs for each in run.values()])
-    paths += [path for run in runs for path in beside_image(plan, run["bold"])]
-    for reference in paths_in(run.get("reference") for run in runs if plan.kind != "volume"):
+    runs = source_files(plan, stage, unit).values()
+    paths = paths_in([each for run in runs for each in vars(run).values()])
+    paths += [path for run in runs for path in beside_image(plan, run.bold)]
+    for reference in paths_in(run.reference for run in runs if plan.kind != "volume"):
         paths += paths_in([outliers_file(reference)])
     if plan.config.preprocess.brain_mask:
         paths = [each for path in paths for each in hemisphere_files(path)]
-        paths += with_companions(plan, paths_in([run.get("mask") for run in runs]))
+        paths += with_companions(plan, paths_in([run.mask for run in runs]))
     return list(dict.fromkeys(paths))
 
 
@@ -67,7 +72,7 @@ def spelling_of_masks(plan: Plan, unit: str, roi: str) -> str | None:
     return digest(masks) if len(names) < len(masks) else None
 
 
-def paths_in(entries: Iterable[Any]) -> list[str]:
+def paths_in(entries: Iterable[object]) -> list[str]:
     """Each once, of entries that are a path, a tuple of paths, or anything else."""
     flat = (path for each in entries for path in (each if isinstance(each, tuple) else [each]))
     return list(dict.fromkeys(path for path in flat if path and isinstance(path, str)))
@@ -87,9 +92,16 @@ def with_companions(plan: Plan, images: list[str]) -> list[str]:
     return list(dict.fromkeys([*files, *filter(os.path.isfile, beside), *tables]))
 
 
-def _simulation(plan: Plan, _: str) -> Slice:
+@dataclass(frozen=True)
+class Simulation:
+    options: SimulationOptions
+    seed: int
+
+
+def _simulation(plan: Plan, _: str) -> Simulation:
     # A subject's data do not depend on how many others there are.
-    return {"options": asdict(plan.config.simulation) | {"n_subjects": 1}, "seed": plan.config.seed}
+    options = plan.config.simulation
+    return Simulation(replace(options, n_subjects=1), plan.config.seed)
 
 
 STAGE = Stage(settings={"simulate": _simulation})

@@ -4,12 +4,13 @@ import statistics
 import sys
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import dataclass
+from typing import Protocol
 
 from chronobold.cleaning.copies import refuse_copies
-from chronobold.core.arrays import Array, Row, Slice
+from chronobold.core.arrays import Array, Row
 from chronobold.core.errors import InputError, warn_of_data
-from chronobold.core.runs import Run, Space
+from chronobold.core.runs import Run, RunKey, Space
 from chronobold.core.target import Target
 from chronobold.datasets.bids.censoring import MIN_COVERAGE, coverage, load_scans
 from chronobold.datasets.bids.events import Event
@@ -23,7 +24,7 @@ from chronobold.evaluation.predictability import (
     duration_predictability,
     order_predictability,
 )
-from chronobold.evaluation.schemes import CvOptions, RunKey, check_tested_classes
+from chronobold.evaluation.schemes import CvOptions, check_tested_classes
 from chronobold.io.layout import SERIES, TRIAL_COLUMNS, run_files
 from chronobold.io.matrices import StoredMatrix
 from chronobold.io.results import write_csv
@@ -70,30 +71,43 @@ def warn_of_lost_trials(run: str, rows: Sequence[Row]) -> None:
         )
 
 
+@dataclass(frozen=True)
+class FoldSettings:
+    """Events that a job wrote are `is_unchecked`: the plan has not seen them."""
+
+    cv: CvOptions
+    events: EventOptions
+    is_unchecked: bool = False
+
+
+class _Inputs(Protocol):
+    ingested: Sequence[str]
+    cleaned: Sequence[str]
+
+
+class _Outputs(Protocol):
+    folds: str
+    trials: str
+    design: str
+
+
 def write_folds(
     owner: str,
     keys: Sequence[RunKey],
-    files: Sequence[tuple[str, str, str]],
-    cleaned: Sequence[str],
-    events: EventOptions,
-    options: CvOptions,
-    folds_file: str,
-    trials_file: str,
-    design_file: str,
-    is_unchecked: bool = False,
+    event_files: Sequence[str],
+    inputs: _Inputs,
+    settings: FoldSettings,
+    outputs: _Outputs,
 ) -> None:
-    """`files` holds each run's events, timing and scans, and `cleaned` the subjects' series.
-
-    Events that a job wrote are `is_unchecked`: the plan could not compare the selectors with them.
-    """
-    refuse_copies(cleaned, [asdict(key) for key in keys])
-    if options.is_crossed and is_unchecked:
-        check_selectors([(key.name, run[0]) for key, run in zip(keys, files, strict=True)], options)
-    rows = [
-        row
-        for key, (path, timing, scans) in zip(keys, files, strict=True)
-        for row in list_trials(read_run(key, path, events, options), timing, scans)
-    ]
+    """`owner` is the unit, whose runs have the `keys` and the `event_files`."""
+    events, options, cleaned = settings.events, settings.cv, inputs.cleaned
+    timings, scans = (run_files(inputs.ingested, keys, end) for end in ("timing.json", "scans.csv"))
+    refuse_copies(cleaned, keys)
+    if options.is_crossed and settings.is_unchecked:
+        check_selectors(list(zip((key.name for key in keys), event_files, strict=True)), options)
+    rows: list[Row] = []
+    for key, path, timing, censoring in zip(keys, event_files, timings, scans, strict=True):
+        rows += list_trials(read_run(key, path, events, options), timing, censoring)
     decoded = [row for row in rows if row["status"] == "decoded"]
     classes, target = sorted({row["label"] for row in decoded}), events.predicted
     if target.is_graded:
@@ -118,7 +132,7 @@ def write_folds(
     columns = ("name", "subject", "session", "run", "trial", "onset", "duration")
     gap_s = options.gap_s if options.is_within_run else None
     write_csv(
-        folds_file,
+        outputs.folds,
         (
             {"fold": fold, **{c: row[c] for c in columns}, "role": role, "gap_s": gap_s}
             | target.settings
@@ -126,7 +140,7 @@ def write_folds(
             for row, role in zip(decoded, roles, strict=True)
         ),
     )
-    write_csv(trials_file, rows, TRIAL_COLUMNS)
+    write_csv(outputs.trials, rows, TRIAL_COLUMNS)
     found = (
         crossed_confounds(runs, labels, keys, folds, [trial.side for trial in trials], target)
         if options.is_crossed
@@ -148,7 +162,7 @@ def write_folds(
             | {f"{name}_inflation": round(value, 2) for name, value in factors.items()}
             | confounded
         )
-    write_csv(design_file, designs)
+    write_csv(outputs.design, designs)
     for caveat in dict.fromkeys(map(target.worded, caveats)):
         warn_of_data(caveat)
         print(f"Warning: {owner}: {caveat}", file=sys.stderr)
@@ -158,9 +172,8 @@ def _timed_runs(
     keys: Sequence[RunKey], rows: Sequence[Row], cleaned: Sequence[str], target: Target
 ) -> tuple[list[Run], list[Array]]:
     """The runs as the decoders will get them, and their labels."""
-    named = [asdict(key) for key in keys]
-    series = [StoredMatrix(path) for path in run_files(cleaned, named, SERIES)]
-    return load_runs(cleaned, named, series, rows, Space(), target)
+    series = [StoredMatrix(path) for path in run_files(cleaned, keys, SERIES)]
+    return load_runs(cleaned, keys, series, rows, Space(), target)
 
 
 def _check_training_sets(
@@ -218,9 +231,8 @@ def _design(rows: list[Row], target: Target) -> Row:
     }
 
 
-def _settings(plan: Plan, _: str) -> Slice:
-    cv, events = asdict(plan.config.cv), asdict(plan.config.events)
-    return {"options": cv, "events": events, "is_unchecked": plan.makes_dataset}
+def _settings(plan: Plan, _: str) -> FoldSettings:
+    return FoldSettings(plan.config.cv, plan.config.events, plan.makes_dataset)
 
 
 STAGE = Stage(

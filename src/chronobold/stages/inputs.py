@@ -1,7 +1,7 @@
 """Loading what the earlier stages wrote: one subject's runs (or the group's) inside one ROI."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
@@ -9,10 +9,9 @@ from chronobold.cleaning.blanks import check_responses
 from chronobold.core.arrays import Array, Row
 from chronobold.core.filters import Filter
 from chronobold.core.folds import Fold
-from chronobold.core.runs import Events, Run, share_kernel
+from chronobold.core.runs import Events, Run, RunKey, share_kernel
 from chronobold.core.space import Space
 from chronobold.core.target import CLASSES, Target, target_of
-from chronobold.evaluation.schemes import RunKey
 from chronobold.evaluation.study import Study
 from chronobold.io.files import read_json
 from chronobold.io.layout import FILTER, SERIES, SIDECAR, TRIAL_COLUMNS, run_files
@@ -21,18 +20,22 @@ from chronobold.io.matrices import StoredMatrix, stored_voxels
 from chronobold.io.results import read_csv
 
 
-def load_series(
-    cleaned: Sequence[str], keys: Sequence[dict[str, str]], space: Space
-) -> list[StoredMatrix]:
+def load_series(cleaned: Sequence[str], keys: Sequence[RunKey], space: Space) -> list[StoredMatrix]:
     """Each run's features in `space`, left on disk in the folders `cleaned`."""
     return [stored_voxels(path, space.inside) for path in run_files(cleaned, keys, SERIES)]
 
 
-def load_study(files: Any, keys: Sequence[dict[str, str]]) -> Study:
-    """`files` has a path for `folds`, `trials`, `regions` and `region_names`, and in `cleaned`
-    each subject's folder of cleaned runs.
-    """
-    run_keys = [RunKey(**key) for key in keys]
+class StudyFiles(Protocol):
+    """As `Plan.study_files` names them. `cleaned` has each subject's folder of cleaned runs."""
+
+    cleaned: Sequence[str]
+    folds: str
+    trials: str
+    regions: str
+    region_names: str
+
+
+def load_study(files: StudyFiles, keys: Sequence[RunKey]) -> Study:
     names = tuple(row["name"] for row in read_csv(files.region_names))
     space = read_space(files.regions, names)
     series = load_series(files.cleaned, keys, space)
@@ -41,9 +44,9 @@ def load_study(files: Any, keys: Sequence[dict[str, str]]) -> Study:
     period = float(roles[0]["period"]) if roles[0].get("period") else None
     target = target_of(roles[0].get("target", "classes"), period)
     runs, labels = load_runs(files.cleaned, keys, series, trials, space, target)
-    folds = _load_folds(roles, run_keys, [len(each) for each in labels])
-    columns = kept_columns(trials, [key.name for key in run_keys])
-    return Study(run_keys, share_kernel(runs), labels, folds, target, columns)
+    folds = _load_folds(roles, keys, [len(each) for each in labels])
+    columns = kept_columns(trials, [key.name for key in keys])
+    return Study(list(keys), share_kernel(runs), labels, folds, target, columns)
 
 
 def kept_columns(trials: Sequence[Row], names: Sequence[str]) -> list[list[Row]]:
@@ -56,9 +59,9 @@ def kept_columns(trials: Sequence[Row], names: Sequence[str]) -> list[list[Row]]
 
 def load_runs(
     cleaned: Sequence[str],
-    keys: Sequence[dict[str, str]],
+    keys: Sequence[RunKey],
     stored: Sequence[StoredMatrix],
-    trials: Sequence[dict[str, Any]],
+    trials: Sequence[Row],
     space: Space,
     target: Target = CLASSES,
 ) -> tuple[list[Run], list[Array]]:
@@ -69,7 +72,7 @@ def load_runs(
     runs, labels = [], []
     sidecars, filters = (run_files(cleaned, keys, suffix) for suffix in (SIDECAR, FILTER))
     for index, series in enumerate(stored):
-        key, sidecar = RunKey(**keys[index]), read_json(sidecars[index])
+        key, sidecar = keys[index], read_json(sidecars[index])
         scans = np.arange(series.shape[0])
         kept = ~np.isin(scans, sidecar["CensoredScans"])
         decoded = rows.get((key.name, "decoded"), [])

@@ -10,9 +10,8 @@ import numpy as np
 
 from chronobold.core.arrays import Array, Row
 from chronobold.core.errors import DataWarning
-from chronobold.core.runs import Run
+from chronobold.core.runs import Run, RunKey
 from chronobold.core.space import Space
-from chronobold.evaluation.schemes import RunKey
 from chronobold.evaluation.study import Study
 from chronobold.io.results import read_csv
 from chronobold.methods.scans import search

@@ -2,26 +2,25 @@
 
 import os
 import tempfile
-from dataclasses import asdict
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from chronobold.cleaning.run import CleaningInputs
-from chronobold.core.arrays import Slice
-from chronobold.core.cleaning_options import CensorOptions, PreprocessOptions
+from chronobold.core.cleaning_options import PreprocessOptions
 from chronobold.core.errors import InputError
+from chronobold.core.runs import RunKey
 from chronobold.core.space import Space
 from chronobold.datasets.bids.events import load_events
-from chronobold.datasets.options import EventOptions
+from chronobold.datasets.options import SourceFiles
 from chronobold.evaluation.glm import class_t_maps
 from chronobold.io.layout import SERIES, run_file, run_files
 from chronobold.io.maps import write_maps
-from chronobold.stages import dataset, stage
-from chronobold.stages.ingest import ingest_runs
+from chronobold.stages import dataset
+from chronobold.stages.ingest import IngestSettings, ingest_runs, ingest_settings
 from chronobold.stages.inputs import load_runs, load_series
 from chronobold.stages.job import repeat_notes
-from chronobold.stages.preprocess import clean_runs
+from chronobold.stages.preprocess import clean_runs, cleaning_options
 from chronobold.stages.rois import read_brain
 from chronobold.stages.stage import Plan, Stage
 
@@ -29,22 +28,30 @@ _STAGES = ("ingest", "preprocess")
 _STATUS = {"trial": "decoded", "rest": "rest"}
 
 
-def write_localiser(settings: Slice, image: str) -> None:
+@dataclass(frozen=True)
+class Localiser:
+    """`files` holds, for each of the first two stages, the files of the runs with the `keys`."""
+
+    keys: Sequence[RunKey]
+    files: Mapping[str, Mapping[str, SourceFiles]]
+    ingest: IngestSettings
+    cleaning: PreprocessOptions
+    contrast: Mapping[str, float]
+
+
+def write_localiser(settings: Localiser, image: str) -> None:
     """Its runs are cleaned as the decoded ones are, and are not kept."""
-    keys, paths, contrast = settings["keys"], settings["paths"], settings["contrast"]
-    options = PreprocessOptions(**settings["preprocess"]["options"])
+    keys, contrast, options = settings.keys, settings.contrast, settings.cleaning
     with tempfile.TemporaryDirectory(dir=os.path.dirname(image)) as scratch:
         ingested, cleaned = (os.path.join(scratch, name) for name in _STAGES)
-        events = EventOptions(**settings["ingest"]["events"])
-        censoring = CensorOptions(**settings["ingest"]["censoring"])
-        ingest_runs(paths["ingest"], events, censoring, ingested)
-        inputs = {name: CleaningInputs(**own) for name, own in paths["preprocess"].items()}
+        ingest_runs(settings.files["ingest"], settings.ingest, ingested)
+        inputs = settings.files["preprocess"]
         clean_runs(inputs, options, ingested if options.scaling == "psc_rest" else None, cleaned)
         repeat_notes(run_files([cleaned], keys, "notes.csv"))
         trials = [
-            key | asdict(event) | {"status": _STATUS.get(event.role, "nuisance")}
+            asdict(key) | asdict(event) | {"status": _STATUS.get(event.role, "nuisance")}
             for key in keys
-            for event in load_events(run_file(ingested, key["name"], "events.csv"))
+            for event in load_events(run_file(ingested, key.name, "events.csv"))
         ]
         brain = read_brain(run_files([cleaned], keys, SERIES))
         space = Space.of(brain.common, brain.grid)
@@ -56,21 +63,22 @@ def write_localiser(settings: Slice, image: str) -> None:
         t = class_t_maps(runs, labels, np.array(list(contrast)), contrasts=weights).t
     if not t.any():
         raise InputError(
-            next(iter(paths["ingest"].values()))["events"],
+            settings.files["ingest"][keys[0].name].events,
             "The localiser's contrast cannot be estimated, as other events coincide with its own.",
             "Check the events, and the ROI's `contrast`.",
         )
     write_maps(image, t.astype(np.float32), space)
 
 
-def job_settings(plan: Plan, unit: str, roi: str) -> Slice:
-    own = plan.localisers[roi]
-    found: dict[str, Any] = {name: stage.settings(own, name) for name in _STAGES}
-    return found | {
-        "contrast": plan.config.rois[plan.all_rois[roi]].contrast,
-        "keys": [asdict(key) for key in own.run_keys(unit)],
-        "paths": {name: dataset.paths_by_run(own, name, unit) for name in _STAGES},
-    }
+def job_settings(plan: Plan, unit: str, roi: str) -> Localiser:
+    task = plan.localisers[roi]
+    return Localiser(
+        task.run_keys(unit),
+        {name: dataset.source_files(task, name, unit) for name in _STAGES},
+        ingest_settings(task),
+        cleaning_options(task),
+        plan.config.rois[plan.all_rois[roi]].contrast or {},
+    )
 
 
 def given(plan: Plan, unit: str, roi: str) -> list[str]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+from chronobold.core.runs import RunKey
 from chronobold.core.space import KINDS
 from chronobold.datasets.bids.derivatives import find_mesh
 from chronobold.datasets.inventory import Inventory
@@ -18,7 +19,7 @@ from chronobold.evaluation.crossed_null import Relabeller
 from chronobold.evaluation.crossing import MOST_PARTS
 from chronobold.evaluation.inference import Inference
 from chronobold.evaluation.places import Place
-from chronobold.evaluation.schemes import RunKey, count_units
+from chronobold.evaluation.schemes import count_units
 from chronobold.evaluation.study import Method, MethodOptions
 from chronobold.io.layout import GROUP, MEAN, OutputLayout, run_file, selector_name, slug
 from chronobold.methods.base import Decoder

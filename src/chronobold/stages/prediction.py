@@ -26,7 +26,7 @@ from chronobold.datasets.bids.series import read_geometry, read_scans
 from chronobold.datasets.bids.spelling import respell
 from chronobold.datasets.bids.timing import Timing, timing_of
 from chronobold.datasets.bids.tree import BidsTree
-from chronobold.datasets.options import DatasetOptions, EventOptions
+from chronobold.datasets.options import DatasetOptions, EventOptions, SourceFiles
 from chronobold.io.files import PathLike, warn
 from chronobold.io.formats import kind_of
 from chronobold.io.maps import read_space, write_image
@@ -229,9 +229,7 @@ def _warn_of_differences(
 def _clean(model: Model, files: RunFiles, events: Sequence[Event]) -> Run:
     """The run in the model's voxels, through the workflow's own cleaning."""
     mask = model.brain_mask or files.mask
-    inputs = cleaning.CleaningInputs(
-        files.bold, files.sidecars, mask, files.confounds, files.confounds_sidecar
-    )
+    inputs = SourceFiles(files.bold, files.sidecars, mask, files.confounds, files.confounds_sidecar)
     options, places = model.training.preprocess, model.space.places
     cleaned = cleaning.clean_run(inputs, options, events, places, model.drops_dark)
     voxels = model.space.inside

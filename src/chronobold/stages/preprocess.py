@@ -1,17 +1,17 @@
 """The preprocessing job: a subject's runs, cleaned, and their files."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
 
 import numpy as np
 
-from chronobold.cleaning.run import CleanedRun, CleaningInputs, clean_run
-from chronobold.core.arrays import Slice
+from chronobold.cleaning.run import CleanedRun, clean_run
 from chronobold.core.cleaning_options import PreprocessOptions
 from chronobold.core.space import Space
 from chronobold.datasets.bids.events import load_events
+from chronobold.datasets.options import SourceFiles
 from chronobold.io.files import atomic_folder, write_json
 from chronobold.io.layout import (
     FILTER,
@@ -31,7 +31,7 @@ from chronobold.stages.stage import Plan, Stage
 
 
 def clean_runs(
-    runs: Mapping[str, CleaningInputs],
+    runs: Mapping[str, SourceFiles],
     options: PreprocessOptions,
     ingested: str | None,
     folder: str,
@@ -78,14 +78,14 @@ def save_run(run: CleanedRun, folder: Path, name: str, save_4d: bool) -> None:
     write_json(run_file(folder, name, SIDECAR), description)
 
 
-def _settings(plan: Plan, _: str) -> Slice:
-    options = asdict(plan.config.preprocess) | {"confounds": plan.inventory.confounds}
+def cleaning_options(plan: Plan, _: str = "") -> PreprocessOptions:
+    options = plan.config.preprocess
     # The job gets the mask's path with each run's files, where it counts by what the file holds.
-    mask = plan.config.preprocess.brain_mask
-    return {"options": options | {"brain_mask": mask and Path(mask).name}}
+    mask = options.brain_mask and Path(options.brain_mask).name
+    return replace(options, confounds=plan.inventory.confounds, brain_mask=mask)
 
 
 STAGE = Stage(
-    settings={"preprocess": _settings},
+    settings={"preprocess": cleaning_options},
     drawn=lambda plan: [path for u in plan.units for path in plan.run_folders("preprocess", u)],
 )

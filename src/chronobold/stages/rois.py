@@ -286,7 +286,7 @@ def _strongest(values: Array, options: RoiOptions, brain: Array) -> Array:
 
 
 STAGE = Stage(
-    settings={"rois": lambda plan, roi: {"name": plan.all_rois[roi]}},
+    settings={"rois": lambda plan, roi: plan.all_rois[roi]},
     notes=lambda plan: plan.roi_files("rois", "notes.csv", plan.all_rois),
     drawn=lambda plan: [
         path

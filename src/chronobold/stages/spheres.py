@@ -3,12 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal, Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 
 from chronobold.core.arrays import Array
 from chronobold.core.errors import warn_of_data
+from chronobold.core.runs import RunKey
 from chronobold.core.space import Space
 from chronobold.evaluation.crossed_null import Relabeller
 from chronobold.evaluation.inference import Confounding, Inference, claim
@@ -30,7 +31,7 @@ from chronobold.io.layout import CENTRES, LOGP, SCORE, SERIES, run_files
 from chronobold.io.maps import write_image
 from chronobold.io.matrices import StoredMatrix, write_matrix
 from chronobold.io.surfaces import read_meshes
-from chronobold.stages.inputs import load_series, load_study
+from chronobold.stages.inputs import StudyFiles, load_series, load_study
 from chronobold.stages.job import repeat_notes
 from chronobold.stages.rois import read_brain
 from chronobold.stages.tasks import (
@@ -110,14 +111,14 @@ def write_map(path: str, values: Array, space: Space) -> None:
     write_image(path + geometry.extension, space.unmask(values.astype(np.float32)), geometry)
 
 
-def _brain(files: Any, keys: Sequence[dict[str, str]], roi: Space | None) -> Space:
+def _brain(files: StudyFiles, keys: Sequence[RunKey], roi: Space | None) -> Space:
     """What all runs have, and whatever else they recorded of the `roi`."""
     brain = read_brain(run_files(files.cleaned, keys, SERIES))
     return Space.of(brain.common | (roi.inside if roi else False), brain.grid)
 
 
 def _in_brain(
-    files: Any, keys: Sequence[dict[str, str]], has_roi: bool
+    files: StudyFiles, keys: Sequence[RunKey], has_roi: bool
 ) -> tuple[Study, Array | None]:
     """The study in every place that a sphere may reach, and which of those are centres."""
     study = load_study(files, keys)
@@ -136,8 +137,8 @@ def _scoring(task: Task, settings: Searching, delays: Mapping[int, Delayed]) -> 
 
 
 def search_part(
-    files: Any,
-    keys: Sequence[dict[str, str]],
+    files: StudyFiles,
+    keys: Sequence[RunKey],
     settings: Searching,
     part: str,
     out: _PartOutputs,
@@ -171,9 +172,7 @@ def confounding_of(name: MapName, designs: Sequence[str], own: Sequence[str]) ->
     return [each.of_question(name.biased_by, own) for each in read_designs(designs).values()]
 
 
-def join_parts(
-    files: _PartInputs, keys: Sequence[dict[str, str]], settings: Joining, folder: str
-) -> None:
+def join_parts(files: _PartInputs, keys: Sequence[RunKey], settings: Joining, folder: str) -> None:
     repeat_notes(files.notes)
     geometry = read_brain(run_files(files.cleaned, keys, SERIES)[:1]).grid
     total = sum(StoredMatrix(path)[:].astype(float) for path in files.scores)

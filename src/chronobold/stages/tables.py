@@ -9,6 +9,7 @@ import numpy as np
 from chronobold import __version__
 from chronobold.cleaning.copies import refuse_copies
 from chronobold.core.arrays import Row
+from chronobold.core.runs import RunKey
 from chronobold.io.files import read_json, write_json
 from chronobold.io.layout import OUTPUT_VERSION, SIDECAR, run_files
 from chronobold.io.results import read_csv, write_csv
@@ -18,12 +19,12 @@ from chronobold.stages.stage import Stage
 from chronobold.stages.summary import Scoring, read_results, scoring
 
 
-def _where(key: dict[str, str]) -> Row:
-    return {name: key[name] for name in ("subject", "session", "run")}
+def _where(key: RunKey) -> Row:
+    return {"subject": key.subject, "session": key.session, "run": key.run}
 
 
 def run_quality(
-    keys: Sequence[dict[str, str]], scans: Sequence[str], sidecars: Sequence[str]
+    keys: Sequence[RunKey], scans: Sequence[str], sidecars: Sequence[str]
 ) -> Iterator[Row]:
     for key, scans_file, sidecar_file in zip(keys, scans, sidecars, strict=True):
         rows, sidecar = read_csv(scans_file), read_json(sidecar_file)
@@ -41,7 +42,7 @@ def run_quality(
 def exclusions(
     surveyed: Sequence[Row],
     trials: Sequence[dict[str, str]],
-    keys: Sequence[dict[str, str]],
+    keys: Sequence[RunKey],
     scans: Sequence[str],
     sidecars: Sequence[str],
 ) -> Iterator[Row]:
@@ -51,11 +52,12 @@ def exclusions(
         yield {"kind": kind} | entry
     decoded = {row["name"] for row in trials if row["status"] == "decoded"}
     for key in keys:
-        if key["name"] not in decoded:
+        if key.name not in decoded:
             yield _where(key) | {"kind": "run", "reason": "no trial has enough usable scans"}
     for row in trials:
         if row["status"] == "excluded":
-            yield _where(row) | {"kind": "trial", "time_s": row["onset"], "reason": row["reason"]}
+            where = {name: row[name] for name in ("subject", "session", "run")}
+            yield where | {"kind": "trial", "time_s": row["onset"], "reason": row["reason"]}
     for key, path, sidecar in zip(keys, scans, sidecars, strict=True):
         blank = set(read_json(sidecar).get("BlankScans", ()))
         for index, row in enumerate(read_csv(path)):
@@ -97,7 +99,7 @@ class _Inputs(Protocol):
 
 
 def write_tables(
-    inputs: _Inputs, outputs: Mapping[str, str], keys: list[dict[str, str]], settings: Tabling
+    inputs: _Inputs, outputs: Mapping[str, str], keys: Sequence[RunKey], settings: Tabling
 ) -> None:
     """`outputs` has each table's path by its name, and `keys` names all of the study's runs."""
     target, inference = settings.scoring.target, settings.scoring.inference
@@ -110,7 +112,7 @@ def write_tables(
     results = {result.key: result.scored for result in tested}
     scans = run_files(inputs.ingested, keys, "scans.csv")
     sidecars = run_files(inputs.cleaned, keys, SIDECAR)
-    if inference.are_independent and len({key["subject"] for key in keys}) > 1:
+    if inference.are_independent and len({key.subject for key in keys}) > 1:
         refuse_copies(inputs.cleaned, keys, within_subjects=False)  # the folds jobs saw one each
     tables: dict[str, Iterable[Row]] = {
         "confusion": subject_tables.confusion(results),

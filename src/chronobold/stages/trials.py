@@ -9,6 +9,7 @@ import numpy as np
 
 from chronobold.core.arrays import Row
 from chronobold.core.errors import DataWarning, InputError
+from chronobold.core.runs import RunKey
 from chronobold.core.selectors import Selector
 from chronobold.core.target import CLASSES, Target
 from chronobold.datasets.bids.columns import EventColumns, check_columns, check_matches
@@ -16,7 +17,7 @@ from chronobold.datasets.bids.events import Event, read_event_table, read_events
 from chronobold.datasets.bids.spelling import NO_LABEL, look_alikes, quoted, same_labels
 from chronobold.datasets.options import EventOptions
 from chronobold.evaluation.crossing import with_sides
-from chronobold.evaluation.schemes import CvOptions, RunKey, Trial, fold_strata
+from chronobold.evaluation.schemes import CvOptions, Trial, fold_strata
 from chronobold.io.files import warn
 from chronobold.io.layout import kept_name
 

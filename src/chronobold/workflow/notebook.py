@@ -7,7 +7,7 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
@@ -107,7 +107,7 @@ def _make(settings: dict[str, Any], targets: list[str], root: str) -> None:
 def _loaded(plan: Plan, unit: str, subject: str, files: Any) -> tuple[list[Run], list["DataFrame"]]:
     import pandas as pd
 
-    study = load_study(files, [asdict(key) for key in plan.run_keys(unit)])
+    study = load_study(files, plan.run_keys(unit))
     runs, tables = [], []
     for key, run, labels, kept in zip(
         study.keys, study.runs, study.labels, study.columns, strict=True

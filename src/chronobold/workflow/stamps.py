@@ -20,6 +20,7 @@ from dataclasses import dataclass, field, fields, is_dataclass
 from functools import cached_property
 from pathlib import Path
 
+from chronobold.core.runs import RunKey
 from chronobold.evaluation.questions.base import Question
 from chronobold.io.files import read_json, write_json
 from chronobold.io.layout import digest
@@ -123,6 +124,8 @@ class Stamps:
 
         The sources of a user's classifier or regressor are added to the `names` of files.
         """
+        if isinstance(value, RunKey):  # a large plan has very many
+            return value.name, value.subject, value.session, value.run
         if isinstance(value, str):
             if value in self._code:
                 return class_fingerprint(value)

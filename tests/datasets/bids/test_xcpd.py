@@ -6,13 +6,14 @@ import pytest
 from formats import brain_models, write_cifti, write_table
 from nibabel import cifti2
 
-from chronobold.cleaning.run import CleaningInputs, clean_run
+from chronobold.cleaning.run import clean_run
 from chronobold.core.cleaning_options import PreprocessOptions
 from chronobold.core.errors import InputError
 from chronobold.core.space import Regions
 from chronobold.datasets.bids.header import read_header
 from chronobold.datasets.bids.series import read_scans
 from chronobold.datasets.bids.timing import read_timing
+from chronobold.datasets.options import SourceFiles
 
 pytestmark = pytest.mark.filterwarnings("ignore::chronobold.core.errors.DataWarning")
 
@@ -101,7 +102,7 @@ def test_hashed_columns_are_read_and_only_censoring_columns_censor(xcpd):
 
 def test_interpolated_volumes_are_censored_and_shortened_ones_refused(bids, xcpd):
     write_table(xcpd.path(f"{RUN}_outliers.tsv"), FLAGS[:, None], ["framewise_displacement"])
-    files = CleaningInputs(xcpd.image(f"{RUN}_{DENOISED}.nii.gz"), [bids.path("task-x_bold.json")])
+    files = SourceFiles(xcpd.image(f"{RUN}_{DENOISED}.nii.gz"), [bids.path("task-x_bold.json")])
     np.testing.assert_array_equal(clean_run(files, PreprocessOptions()).filter.kept, ~FLAGS)
     assert not read_header(xcpd.image(f"{PREPROCESSED}.nii.gz")).missing
     assert not read_header(xcpd.image(f"{RUN}_desc-brain_mask.nii.gz", (3, 3, 2))).missing
