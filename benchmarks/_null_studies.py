@@ -158,7 +158,7 @@ def null_study(cell: Cell, seed: int) -> Study | None:
     space = Space(np.ones((side,) * 3, bool), np.diag([3.0, 3, 3, 1]), regions, ("x", "y", "z"))
     designs = [_events(cell, rng) for _ in series]
     target = TARGETS.get(cell.classes, CLASSES)
-    drawn = [_values(cell, names, rng) if target.is_graded else names for _, names in designs]
+    drawn = [_values(cell, names, rng) if target.is_continuous else names for _, names in designs]
     keys, runs, labels = [], [], []
     for index, raw in enumerate(series):
         shown = 0 if cell.design == "one order" else index
@@ -205,7 +205,7 @@ def decode_null(study: Study, kind: str, selects: bool) -> tuple[float, bool] | 
     None if the method refuses the study. With `selects`, ANOVA keeps 30% of the voxels.
     """
     features, target = FeatureOptions(method="none"), study.target
-    if target.is_graded and not decoder_class(kind).predicts_values:
+    if target.is_continuous and not decoder_class(kind).predicts_values:
         return None
     if selects and decoder_class(kind).takes_default_features:
         features = FeatureOptions(fraction=0.3)

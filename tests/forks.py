@@ -33,7 +33,7 @@ class Job:
     script: str
     inputs: list[str]
     outputs: list[str]
-    given: list[str]
+    user_files: list[str]
     read: list[str]
     written: list[str]
 
@@ -122,7 +122,7 @@ def _job(script, name, records):
     paths = {
         "inputs": script.input,
         "outputs": script.output,
-        "given": script.params.get("given", []),
+        "user_files": script.params.get("user_files", []),
         "read": read - {name},
         "written": written,
     }

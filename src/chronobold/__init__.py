@@ -62,7 +62,7 @@ if not TYPE_CHECKING:  # so that type checkers still report a mistyped name
     def __getattr__(name: str) -> Any:
         from chronobold.methods.registry import METHODS
 
-        homes = {each: module for module, names in _HOMES.items() for each in names}
+        homes = {name: module for module, names in _HOMES.items() for name in names}
         homes |= {path.partition(":")[2]: path.partition(":")[0] for path in METHODS.values()}
         if name not in homes:
             raise AttributeError(f"module 'chronobold' has no attribute '{name}'")

@@ -99,7 +99,7 @@ def looped(study, method, radius_mm):
         for found, inside in zip(predicted, spheres, strict=True):
             own = rows[:, inside]
             ridge = Ridge((own**2).sum() / len(known), fit_intercept=False)
-            if target.is_graded:
+            if target.is_continuous:
                 ridge.fit(own, design @ np.vstack(target.centred(labels)))
                 scores = ridge.predict(tested[:, inside]).reshape(len(tested), -1)
                 scores += target.centre(known)
@@ -114,7 +114,7 @@ def looped(study, method, radius_mm):
             found.append(nearest.classes_[(squares - noise / counts).argmin(axis=1)])
     order = np.concatenate(order)
     true, guesses = pooled[order], map(np.concatenate, predicted)
-    if target.is_graded:
+    if target.is_continuous:
         places = order // 24, np.array(baselines)
         return [target.score(true, g, *places) - target.chance(true, g) for g in guesses]
     return [balanced_accuracy_score(true, each) - 1 / len(set(true)) for each in guesses]

@@ -177,7 +177,7 @@ def test_r_does_not_depend_on_how_widely_each_folds_predictions_spread(by):
 
 
 def test_an_angles_error_is_the_shorter_way_round():
-    figures = Angle(180).figures(np.array([179.0, 10]), np.array([1.0, 100]), np.zeros(2))
+    figures = Angle(180).metrics(np.array([179.0, 10]), np.array([1.0, 100]), np.zeros(2))
     assert figures == pytest.approx({"mae": 46, "fidelity": (np.cos(np.radians(4)) - 1) / 2})
 
 

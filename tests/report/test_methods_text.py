@@ -16,7 +16,7 @@ from chronobold.report.data_words import _CONFOUNDS
 from chronobold.report.method_words import _DETAILS, Setting, features_in_words, method_in_words
 
 SETTING = Setting(
-    noun="regions", is_graded=False, n_classes=3, is_within_run=False, durations_s=(5, 5)
+    noun="regions", is_continuous=False, n_classes=3, is_within_run=False, durations_s=(5, 5)
 )
 #: They change no prediction, or are reported with the folds.
 UNSAID = {"n_chunks", "device", "sweep_lengths_s", "balance"}
@@ -59,8 +59,8 @@ def test_each_option_of_a_method_changes_its_words_and_none_is_shown_raw(kind):
     for option in fields(decoder_class(kind)):
         if "doc" not in option.metadata or option.name in UNSAID:
             continue
-        is_graded = option.name in ("regressor", "regressor_options", "ridge_penalty")
-        setting, needs = replace(SETTING, is_graded=is_graded), NEEDS.get(option.name, {})
+        is_continuous = option.name in ("regressor", "regressor_options", "ridge_penalty")
+        setting, needs = replace(SETTING, is_continuous=is_continuous), NEEDS.get(option.name, {})
         changed = words(kind, setting, **needs, **{option.name: other_value(option)})
         assert changed != words(kind, setting, **needs), option.name
         assert not re.search(r"_|True|False|None|voxel|[{}\[\]]", changed), changed

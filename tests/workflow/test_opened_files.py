@@ -85,7 +85,7 @@ def jobs(folder):
 def unaccounted(job, folder):
     """The study's files, results and package data that the job read, and that do not count."""
     ours = (folder, Path(chronobold.__file__).resolve().parent)
-    counted = {*map(Path, job.given + job.written), *files_behind(Path(job.script))}
+    counted = {*map(Path, job.user_files + job.written), *files_behind(Path(job.script))}
     folders = [Path(each) for each in job.inputs + job.outputs]
     return [
         str(path)
@@ -110,7 +110,9 @@ def test_a_job_reads_only_its_inputs_and_the_files_in_its_signature(jobs, folder
 def test_a_file_that_is_left_out_of_a_signature_is_found(jobs, folder):
     (job,) = (each for each in jobs if each.rule == "rois")
     table = str(folder / "atlas.tsv")
-    assert unaccounted(replace(job, given=sorted(set(job.given) - {table})), folder) == [table]
+    assert unaccounted(replace(job, user_files=sorted(set(job.user_files) - {table})), folder) == [
+        table
+    ]
 
 
 def test_a_moved_study_reruns_nothing_and_tables_of_earlier_settings_are_named(jobs, folder):

@@ -122,7 +122,11 @@ class TestThroughTheWorkflow:
         assert len(masks) == N_SUBJECTS
         for job in (job for job in jobs if job.rule.startswith(("localiser", "between_groups__"))):
             read = {path for path in job.read if path.startswith(str(study / "study"))}
-            assert read and read <= set(job.given) and not any("task-main" in each for each in read)
+            assert (
+                read
+                and read <= set(job.user_files)
+                and not any("task-main" in each for each in read)
+            )
 
     def test_the_cluster_covers_the_response_and_not_the_onset(self, table):
         found = table("timecourse_clusters", "time").query("kind == 'diagonal' and p_fwe <= 0.05")

@@ -97,7 +97,7 @@ def test_a_file_that_changes_while_jobs_run_revokes_its_readers_stamps(plan, tmp
     events.write_text("a")
     stamps = Stamps(plan)
     stamps.enforce()
-    path = stamp(stamps, plan, given=[str(events)])
+    path = stamp(stamps, plan, user_files=[str(events)])
     assert (stamps.revoke_outdated(), path.exists()) == ([], True)
     events.write_text("bb")
     assert (stamps.revoke_outdated(), path.exists()) == ([str(events)], False)

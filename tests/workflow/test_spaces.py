@@ -74,7 +74,7 @@ def results(study, tmp_path_factory):
         (folder / "config.json").write_text(json.dumps(study | config | own))
         words = ["run", study["bids_dir"], kind, "--config", "config.json", "--cores", "1"]
         jobs = forks.run("chronobold", words, folder)[0]
-        read = [(job.rule, path, path in job.given) for job in jobs for path in job.read]
+        read = [(job.rule, path, path in job.user_files) for job in jobs for path in job.read]
         (folder / f"{kind}_read.json").write_text(json.dumps(read))
     return folder
 

@@ -18,6 +18,6 @@ rule folds:
     params:
         settings=settings("folds"),
         runs=run_keys,
-        given=lambda w: [run.events for run in PLAN.runs(w.unit)],
+        user_files=lambda w: [run.events for run in PLAN.runs(w.unit)],
     script:
         "../scripts/folds.py"

@@ -20,6 +20,6 @@ rule group_maps:
         runtime=lambda wildcards, attempt: minutes("study", group_maps.effort(PLAN))(wildcards, attempt),
     params:
         settings=settings("group_maps"),
-        given=lambda w: group_maps.given_files(PLAN),
+        user_files=lambda w: group_maps.given_files(PLAN),
     script:
         "../scripts/group_maps.py"

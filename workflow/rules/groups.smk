@@ -18,6 +18,6 @@ rule between_groups:
         runtime=minutes("study"),
     params:
         settings=settings("between_groups"),
-        given=lambda w: [participants_file(PLAN)],
+        user_files=lambda w: [participants_file(PLAN)],
     script:
         "../scripts/between_groups.py"

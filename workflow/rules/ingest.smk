@@ -16,6 +16,6 @@ rule ingest:
     params:
         settings=settings("ingest"),
         runs=source_paths("ingest"),
-        given=lambda w: dataset.files_of_runs(PLAN, "ingest", w.unit),
+        user_files=lambda w: dataset.files_of_runs(PLAN, "ingest", w.unit),
     script:
         "../scripts/ingest.py"

@@ -16,6 +16,6 @@ rule localiser:
         runtime=minutes("runs"),
     params:
         settings=lambda w: localiser.job_settings(PLAN, w.unit, w.roi),
-        given=lambda w: localiser.given(PLAN, w.unit, w.roi),
+        user_files=lambda w: localiser.given(PLAN, w.unit, w.roi),
     script:
         "../scripts/localiser.py"

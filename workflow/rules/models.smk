@@ -21,7 +21,7 @@ rule model:
         runs=run_keys,
         images=lambda w: models.images(PLAN, w.unit),
         brain_mask=lambda w: models.brain_mask(PLAN, w.unit),
-        given=lambda w: models.training_files(PLAN, w.unit),
+        user_files=lambda w: models.training_files(PLAN, w.unit),
     script:
         "../scripts/model.py"
 
@@ -44,7 +44,7 @@ rule predict_unknown:
     params:
         settings=settings("model", "method"),
         candidates=lambda w: models.candidates(PLAN, w.unit),
-        given=lambda w: models.candidate_files(PLAN, w.unit),
+        user_files=lambda w: models.candidate_files(PLAN, w.unit),
         runs=run_keys,
     script:
         "../scripts/predict_unknown.py"

@@ -20,6 +20,6 @@ rule preprocess:
     params:
         settings=settings("preprocess"),
         runs=source_paths("preprocess"),
-        given=lambda w: dataset.files_of_runs(PLAN, "preprocess", w.unit),
+        user_files=lambda w: dataset.files_of_runs(PLAN, "preprocess", w.unit),
     script:
         "../scripts/preprocess.py"

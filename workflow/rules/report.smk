@@ -47,7 +47,7 @@ rule report:
         runtime=minutes("study"),
     params:
         settings=settings("report"),
-        given=lambda w: mesh_files(PLAN),
+        user_files=lambda w: mesh_files(PLAN),
         means=lambda w: [PLAN.mean_image(unit) for unit in PLAN.units],
     message:
         f"Writing the report{PLAN.name and ' of an analysis'}"

@@ -23,7 +23,7 @@ rule rois:
         name=settings("rois", "roi"),
         options=lambda w: PLAN.roi_options(w.unit, w.roi),
         runs=run_keys,
-        given=lambda w: dataset.files_of_roi(PLAN, w.unit, w.roi),
+        user_files=lambda w: dataset.files_of_roi(PLAN, w.unit, w.roi),
         mask_names=lambda w: dataset.mask_names(PLAN, w.roi),
         spelling=lambda w: dataset.spelling_of_masks(PLAN, w.unit, w.roi),
     script:

@@ -80,7 +80,7 @@ rule rsa:
         runtime=minutes("study"),
     params:
         settings=settings("rsa"),
-        given=lambda w: rsa.model_files(PLAN),
+        user_files=lambda w: rsa.model_files(PLAN),
     script:
         "../scripts/rsa.py"
 
@@ -101,6 +101,6 @@ rule rsa_between_groups:
         runtime=minutes("study"),
     params:
         settings=settings("between_groups"),
-        given=lambda w: [participants_file(PLAN)],
+        user_files=lambda w: [participants_file(PLAN)],
     script:
         "../scripts/rsa_between_groups.py"

@@ -20,7 +20,7 @@ rule search_spheres:
     params:
         settings=settings("search", "unit"),
         runs=run_keys,
-        given=lambda w: searchlight.mesh_files(PLAN, w.unit),
+        user_files=lambda w: searchlight.mesh_files(PLAN, w.unit),
     script:
         "../scripts/search_spheres.py"
 

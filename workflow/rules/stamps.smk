@@ -1,10 +1,10 @@
 # Gives every job of the rules above its stamp, so that none can leave something out of it.
-# Each lists the user's files in its param `given`, not as inputs: their dates do not count.
+# Each lists the user's files in its param `user_files`, not as inputs: their dates do not count.
 from pathlib import Path
 
 from snakemake.io import apply_wildcards, is_callable
 
-from chronobold.workflow.stamps import manifest_file
+from chronobold.workflow.stamps import manifest_file, user_files
 
 
 def evaluated(rule, item, wildcards):
@@ -20,7 +20,7 @@ def stamp_of(rule):
 
     def files(wildcards):
         values = {name: evaluated(rule, item, wildcards) for name, item in params}
-        made = [path for path in values.get("given", ()) if PLAN.makes(path)]
+        made = [path for path in user_files(values) if PLAN.makes(path)]
         if not NEEDS_STAMPS:
             return made
         begin()

@@ -3,4 +3,6 @@ from chronobold.stages.job import job
 
 with job(snakemake):
     unit, params = snakemake.wildcards.unit, snakemake.params
-    write_folds(unit, params.runs, params.given, snakemake.input, params.settings, snakemake.output)
+    write_folds(
+        unit, params.runs, params.user_files, snakemake.input, params.settings, snakemake.output
+    )

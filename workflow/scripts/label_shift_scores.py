@@ -3,5 +3,5 @@ from chronobold.stages.job import job
 from chronobold.stages.shift_baselines import score_rows
 
 with job(snakemake):
-    given, entries = snakemake.input, snakemake.params.settings
-    write_csv(snakemake.output.table, score_rows(entries, given.predictions, given.details))
+    inputs, entries = snakemake.input, snakemake.params.settings
+    write_csv(snakemake.output.table, score_rows(entries, inputs.predictions, inputs.details))

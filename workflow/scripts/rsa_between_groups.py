@@ -2,5 +2,5 @@ from chronobold.stages.job import job
 from chronobold.stages.rsa import write_between_groups
 
 with job(snakemake):
-    (participants,), settings = snakemake.params.given, snakemake.params.settings
+    (participants,), settings = snakemake.params.user_files, snakemake.params.settings
     write_between_groups(snakemake.input.tables, participants, settings, snakemake.output.table)

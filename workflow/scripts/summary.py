@@ -3,9 +3,9 @@ from chronobold.stages.job import job
 from chronobold.stages.summary import read_results, write_summary
 
 with job(snakemake):
-    given, out, settings = snakemake.input, snakemake.output, snakemake.params.settings
-    results = read_results(given.predictions, given.permutations, given.designs, settings.target)
-    write_summary(results, given.details, settings, out.summary, out.predictions)
-    if given.region_scores:
-        stack_csv([out.summary, *given.region_scores], out.summary)
-        stack_csv([out.predictions, *given.region_predictions], out.predictions)
+    inputs, out, settings = snakemake.input, snakemake.output, snakemake.params.settings
+    results = read_results(inputs.predictions, inputs.permutations, inputs.designs, settings.target)
+    write_summary(results, inputs.details, settings, out.summary, out.predictions)
+    if inputs.region_scores:
+        stack_csv([out.summary, *inputs.region_scores], out.summary)
+        stack_csv([out.predictions, *inputs.region_predictions], out.predictions)

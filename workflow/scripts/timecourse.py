@@ -4,6 +4,6 @@ from chronobold.stages.timecourse import EVIDENCE_COLUMNS
 from chronobold.stages.timecourse_tests import write_tests
 
 with job(snakemake):
-    given, out, settings = snakemake.input, snakemake.output, snakemake.params.settings
-    stack_csv(given.evidence, out.evidence, EVIDENCE_COLUMNS)
-    write_tests(given.scores, given.nulls, given.designs, settings, out.scores, out.clusters)
+    inputs, out, settings = snakemake.input, snakemake.output, snakemake.params.settings
+    stack_csv(inputs.evidence, out.evidence, EVIDENCE_COLUMNS)
+    write_tests(inputs.scores, inputs.nulls, inputs.designs, settings, out.scores, out.clusters)

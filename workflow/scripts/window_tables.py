@@ -2,5 +2,5 @@ from chronobold.stages.job import job
 from chronobold.stages.windows import write_window_tables
 
 with job(snakemake):
-    given, out = snakemake.input, snakemake.output
-    write_window_tables(given.predictions, given.details, given.maps, out.chosen, out.gaps)
+    inputs, out = snakemake.input, snakemake.output
+    write_window_tables(inputs.predictions, inputs.details, inputs.maps, out.chosen, out.gaps)

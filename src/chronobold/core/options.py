@@ -47,7 +47,7 @@ def option(
 
 def documented_fields(section: type) -> list[Field[Any]]:
     """The fields that a user may set."""
-    return [each for each in fields(section) if "doc" in each.metadata]
+    return [option_field for option_field in fields(section) if "doc" in option_field.metadata]
 
 
 def default_of(each: Field[Any]) -> Any:

@@ -78,18 +78,20 @@ class Grayordinates:
     noun: ClassVar[str] = "grayordinates"
 
     def __str__(self) -> str:
-        meshes = " and ".join(f"{each.n_vertices:,}" for each in self.structures if each.n_vertices)
+        meshes = " and ".join(
+            f"{structure.n_vertices:,}" for structure in self.structures if structure.n_vertices
+        )
         on = f" on meshes of {meshes} vertices" if meshes else ""
         return f"{self.shape[0]:,} {self.noun}{on}"
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return (sum(len(each.indices) for each in self.structures),)
+        return (sum(len(structure.indices) for structure in self.structures),)
 
     @cached_property
     def parts(self) -> list[tuple[Structure, slice]]:
         """Each structure, with the places that it takes."""
-        ends = np.cumsum([len(each.indices) for each in self.structures])
+        ends = np.cumsum([len(structure.indices) for structure in self.structures])
         pairs = zip(self.structures, ends, strict=True)
         return [(each, slice(end - len(each.indices), end)) for each, end in pairs]
 

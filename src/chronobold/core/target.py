@@ -23,17 +23,17 @@ class Target(ABC):
     chance_column: ClassVar[str] = "chance"
     lowest_score: ClassVar[float] = -1.0
     #: Whether two labels can be more or less alike.
-    is_graded: ClassVar[bool] = True
+    is_continuous: ClassVar[bool] = True
     period: float | None = None
 
     @property
     def settings(self) -> dict[str, Any]:
         """The arguments of a decoder, and of `target_of`. Classes need none."""
-        return {"target": self.kind, "period": self.period} if self.is_graded else {}
+        return {"target": self.kind, "period": self.period} if self.is_continuous else {}
 
     def worded(self, text: str) -> str:
         """One of our own sentences on classes, as it reads for this target."""
-        if not self.is_graded:
+        if not self.is_continuous:
             return text
         return re.sub(r"(?<![\w.`])class(es)?\b", lambda word: "value" + "s" * bool(word[1]), text)
 
@@ -54,7 +54,7 @@ class Target(ABC):
         """The label that each row of `scores` (trials, outputs) stands for."""
 
     @abstractmethod
-    def figures(
+    def metrics(
         self, true: Array, predicted: Array, runs: Array, baseline: Array | float = 0
     ) -> Row:
         """The scores by their columns. `runs` numbers each trial's run.
@@ -65,7 +65,7 @@ class Target(ABC):
     def score(
         self, true: Array, predicted: Array, runs: Array, baseline: Array | float = 0
     ) -> float:
-        return float(self.figures(true, predicted, runs, baseline)[self.score_column])
+        return float(self.metrics(true, predicted, runs, baseline)[self.score_column])
 
     def chance(self, true: Array, predicted: Array) -> float:
         """The score that guessing reaches."""
@@ -86,7 +86,7 @@ class Target(ABC):
     def centred(self, labels: Sequence[Array]) -> list[Array]:
         """Each run's encoded labels, less their mean: cleaning leaves nothing of a run's level."""
         outputs = self.outputs(np.concatenate(labels))
-        coded = [self.encode(each, outputs) for each in labels]
+        coded = [self.encode(run_labels, outputs) for run_labels in labels]
         return [each - each.mean(axis=0) if len(each) else each for each in coded]
 
     def can_be_learnt(self, labels: Sequence[Array]) -> bool:
@@ -111,7 +111,7 @@ def class_weights(true: Array) -> Array:
 
 @dataclass(frozen=True)
 class Classes(Target):
-    kind, is_graded, lowest_score = "classes", False, 0.0
+    kind, is_continuous, lowest_score = "classes", False, 0.0
     columns = ("accuracy", "balanced_accuracy")
     score_column, chance_column = "balanced_accuracy", "balanced_chance"
 
@@ -127,7 +127,7 @@ class Classes(Target):
     def predict(self, scores: Array, outputs: Array) -> Array:
         return outputs[scores.argmax(axis=1)]
 
-    def figures(
+    def metrics(
         self, true: Array, predicted: Array, runs: Array, baseline: Array | float = 0
     ) -> Row:
         correct = true == predicted
@@ -192,7 +192,7 @@ class Number(Target):
     def predict(self, scores: Array, outputs: Array) -> Array:
         return scores[:, 0]
 
-    def figures(
+    def metrics(
         self, true: Array, predicted: Array, runs: Array, baseline: Array | float = 0
     ) -> Row:
         r = np.dot(*standardised(true, predicted, runs, baseline))
@@ -235,7 +235,7 @@ class Angle(Target):
     def predict(self, scores: Array, outputs: Array) -> Array:
         return np.asarray(np.arctan2(scores[:, 1], scores[:, 0]) / (2 * np.pi) % 1 * self.period)
 
-    def figures(
+    def metrics(
         self, true: Array, predicted: Array, runs: Array, baseline: Array | float = 0
     ) -> Row:
         fidelity = self.turns(predicted - true).real.mean()

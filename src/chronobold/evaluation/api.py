@@ -100,8 +100,8 @@ def checked_study(
     runs: Sequence[Run], labels: Sequence[ArrayLike], leave_out: int, target: Target
 ) -> Study:
     """A user's runs of one subject, with folds that each test `leave_out` consecutive ones."""
-    arrays = [np.asarray(each) for each in labels]
-    if [each.shape for each in arrays] != [(len(run.trials),) for run in runs]:
+    arrays = [np.asarray(run_labels) for run_labels in labels]
+    if [array.shape for array in arrays] != [(len(run.trials),) for run in runs]:
         raise ValueError("labels must hold an array for each run, with a label for each trial.")
     if not all(map(len, arrays)):
         raise ValueError("Every run needs a trial. Leave out those that have none.")
@@ -110,7 +110,7 @@ def checked_study(
     if len({run.subject for run in runs}) > 1:
         raise ValueError("The runs must be one subject's. The workflow decodes across subjects.")
     study = study_of(runs, arrays, np.arange(len(runs)) // leave_out, target)
-    if target.is_graded and any(
+    if target.is_continuous and any(
         a.dtype.kind not in "iuf" or not np.isfinite(a).all() for a in arrays
     ):
         raise ValueError("The labels must be finite numbers. Make other trials nuisance.")
@@ -177,16 +177,16 @@ def cross_validate(
         relabelling = checked_relabelling(runs, arrays, seed, target)
         numbers = range(1, permutations + 1)
         (null,) = null_scores(Decode(), [validation], [relabelling], numbers)[0].values()
-    predicted = found.predicted if target.is_graded else study.classes[found.predicted]
+    predicted = found.predicted if target.is_continuous else study.classes[found.predicted]
     return Evaluation(
-        np.nan if target.is_graded else found.score,
+        np.nan if target.is_continuous else found.score,
         found.score_chance,
         found.interval(),
         p_value(found.score, null) if permutations else None,
         np.split(predicted, np.cumsum(list(map(len, arrays)))[:-1]),
         null,
         found.score,
-        found.figures().get("mae"),
+        found.metrics().get("mae"),
     )
 
 

@@ -125,7 +125,7 @@ def crossed_confounds(
     )
     pooled, has_role = np.concatenate(labels), np.array(folds)
     trained, tested = (set(pooled[(has_role == role).any(axis=0)]) for role in ("train", "test"))
-    is_partial = not target.is_graded and tested and trained - tested
+    is_partial = not target.is_continuous and tested and trained - tested
     return found + [Confound("side", 1 - len(tested) / len(trained))] * bool(is_partial)
 
 
@@ -173,8 +173,8 @@ def _confounds(
     if not target.can_be_learnt(labels):
         return []
     outputs = target.outputs(np.concatenate(labels))
-    coded = [target.encode(each, outputs) for each in labels]
-    if target.is_graded:  # a run's level is never learnt, and the labels' units must not matter
+    coded = [target.encode(run_labels, outputs) for run_labels in labels]
+    if target.is_continuous:  # a run's level is never learnt, and the labels' units must not matter
         coded = target.centred(labels)
         coded = [each / np.vstack(coded).std() for each in coded]
     trains, tests = (np.isin(roles, [role, "both"]).astype(float) for role in ("train", "test"))
@@ -188,8 +188,8 @@ def _confounds(
 def _memory(runs: Sequence[Timed], coded: Sequence[Array]) -> float:
     """How many successive trials count as one, as in a block, from their lag-one correlation."""
     rows = [c[np.argsort(r.trials.onsets)] - c.mean(0) for r, c in zip(runs, coded, strict=True)]
-    energy = sum((each**2).sum() for each in rows)
-    rho = max(sum((each[1:] * each[:-1]).sum() for each in rows) / (energy or 1), 0)
+    energy = sum((row**2).sum() for row in rows)
+    rho = max(sum((row[1:] * row[:-1]).sum() for row in rows) / (energy or 1), 0)
     return float((1 + rho) / (1 - rho))
 
 

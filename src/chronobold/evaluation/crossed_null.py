@@ -81,9 +81,13 @@ def relabellings(
         ]
         own = list(map(np.compress, masks, labels))
         plain = Relabelling.for_design(narrowed, own, scheme, seed, target)
-        given: dict[str, Any] = {each.name: getattr(plain, each.name) for each in fields(plain)}
+        given: dict[str, Any] = {
+            option_field.name: getattr(plain, option_field.name) for option_field in fields(plain)
+        }
         # Exemplars that come in blocks or in a regular order cannot be exchanged one by one.
-        is_regular = any(map(any, fold_strata(own, target))) if target.is_graded else plain.by_shift
+        is_regular = (
+            any(map(any, fold_strata(own, target))) if target.is_continuous else plain.by_shift
+        )
         if "cv_group" in rows[0] and not (plain.by_blocks or is_regular):
             given |= _exemplars(rows, labels, np.concatenate(masks), target)
         found.append(SideRelabelling(**given, whole=labels, masks=masks))
@@ -102,7 +106,7 @@ def _exemplars(
     runs = np.repeat(np.arange(len(labels)), list(map(len, labels)))[mask]
     strata = runs[firsts]
     is_spread = (strata[exemplars] != runs).any()
-    if is_spread and target.is_graded:
+    if is_spread and target.is_continuous:
         strata = np.zeros_like(strata)
     elif is_spread:  # each part of the folds keeps its share of the classes
         part_of = group_parts(list(groups[taking]), list(pooled[taking]))

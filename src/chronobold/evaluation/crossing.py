@@ -74,8 +74,12 @@ def fold_roles(
     if cv.both_ways and any(trial.side == "both" for trial in trials):
         problem = "Some trials are in both `cv.train` and `cv.test`, so `both_ways` would test them"
         raise InputError(owner, f"{problem} twice.", "Choose selectors that exclude each other.")
-    ways = [(trains, tests), (tests, trains)][: 1 + cv.both_ways]
-    return [roles for way in ways for roles in _one_way(owner, runs, trials, cv, *way, are_classes)]
+    directions = [(trains, tests), (tests, trains)][: 1 + cv.both_ways]
+    return [
+        roles
+        for direction in directions
+        for roles in _one_way(owner, runs, trials, cv, *direction, are_classes)
+    ]
 
 
 def _one_way(
@@ -198,7 +202,7 @@ def _apart_by_group(owner: str, folds: list[Roles], trials: Sequence[Trial]) -> 
             "Name a column with several values in each class, such as the stimulus.",
         )
     part_of = group_parts(groups, labels)
-    divided = (
+    parts = (
         [
             "unused" if role == ("train" if part_of.get(t.group) == part else "test") else role
             for t, role in zip(trials, roles, strict=True)
@@ -206,4 +210,4 @@ def _apart_by_group(owner: str, folds: list[Roles], trials: Sequence[Trial]) -> 
         for roles in folds
         for part in sorted(set(part_of.values()))
     )
-    return [roles for roles in divided if "test" in roles]
+    return [roles for roles in parts if "test" in roles]

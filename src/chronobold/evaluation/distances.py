@@ -268,8 +268,8 @@ def crossnobis(
     >>> rdm.conditions.tolist(), rdm.distances.shape
     (['face', 'house', 'tool'], (3, 3))
     """
-    arrays = [np.asarray(each) for each in labels]
-    if [each.shape for each in arrays] != [(len(run.trials),) for run in runs]:
+    arrays = [np.asarray(run_labels) for run_labels in labels]
+    if [array.shape for array in arrays] != [(len(run.trials),) for run in runs]:
         raise ValueError("labels must hold an array for each run, with a label for each trial.")
     used = [run for run in runs if len(run.trials)]
     if len(used) < 2 or len({run.n_features for run in runs}) > 1:
@@ -278,7 +278,7 @@ def crossnobis(
         raise ValueError("crossnobis takes whole runs of one subject.")
     if len({id(run.series) for run in used}) < len(used):
         raise ValueError("A run is given twice, so its noise would count as a distance.")
-    if len(np.unique(np.concatenate([each for each in arrays if len(each)]))) < 2:
+    if len(np.unique(np.concatenate([array for array in arrays if len(array)]))) < 2:
         raise ValueError("The trials must be of at least two conditions.")
     if shrinkage is not None and not 0 <= shrinkage <= 1:
         raise ValueError("shrinkage must be from 0 to 1.")

@@ -46,8 +46,10 @@ def _designs(
         if len(run.trials):
             responses = regressors(run, run.trials)
             others = [run.filter.basis, nuisance_regressors(run)]
-            others += [responses.sum(axis=1, keepdims=True)] if target.is_graded else []
-            coded = target.centred([own])[0] if target.is_graded else target.encode(own, classes)
+            others += [responses.sum(axis=1, keepdims=True)] if target.is_continuous else []
+            coded = (
+                target.centred([own])[0] if target.is_continuous else target.encode(own, classes)
+            )
             yield run, (responses @ coded)[run.scans], np.hstack(others)[run.scans]
 
 
@@ -108,7 +110,7 @@ def class_t_maps(
     variance = np.maximum(energy - (betas * loadings).sum(axis=0), 0) / max(df, 1)
     if contrasts is None:
         contrasts = np.eye(len(classes))
-        if not target.is_graded:
+        if not target.is_continuous:
             contrasts = (len(classes) * contrasts - 1) / (len(classes) - 1)
     errors = np.sqrt(np.outer(np.diag(contrasts @ inverse @ contrasts.T), variance))
     errors[np.abs(contrasts - contrasts @ vectors @ vectors.T).max(axis=1) > 1e-2] = 0

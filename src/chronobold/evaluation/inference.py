@@ -62,8 +62,10 @@ def claim(
     models are not independent, and are relabelled together.
     """
     subjects = list(subjects)
-    found = {kind for each in subjects for kind in each.found}
-    left = {kind for each in subjects for kind in each.untested} if is_permuted else set(found)
+    found = {kind for subject in subjects for kind in subject.found}
+    left = (
+        {kind for subject in subjects for kind in subject.untested} if is_permuted else set(found)
+    )
     if len(subjects) > 1 and are_independent:
         # Subjects are relabelled apart, although they may all have seen the one order.
         left |= found & {"order"}
@@ -111,8 +113,8 @@ class Inference:
     seed: int = 0
 
     def claim(self, scores: Sequence[SubjectScore]) -> Claim:
-        is_permuted = self.is_auto and all(each.null is not None for each in scores)
-        subjects = [each.confounding for each in scores]
+        is_permuted = self.is_auto and all(score.null is not None for score in scores)
+        subjects = [score.confounding for score in scores]
         return claim(subjects, is_permuted=is_permuted, are_independent=self.are_independent)
 
     def of_subject(self, score: SubjectScore) -> Row:
@@ -133,7 +135,7 @@ class Inference:
         low, high = np.clip([mean.low, mean.high], *limits) if scores[1:] else scores[0].interval
         row = {"n_subjects": len(scores), columns[0]: mean.value, "ci_low": low, "ci_high": high}
         row[columns[1]] = chance.mean()
-        nulls = [each.null for each in scores if each.null is not None]
+        nulls = [score.null for score in scores if score.null is not None]
         if nulls:
             return row | self._by_relabelling(values, nulls)
         if not (self.are_independent and scores[1:]):
@@ -176,7 +178,7 @@ class Inference:
     ) -> list[Row]:
         """The group's row for each part of a place, with `p_fwe` and `p_holm` over the parts."""
         _warn_of_missing(scores)
-        scores = [each for each in scores if np.isfinite(each.score)]
+        scores = [score for score in scores if np.isfinite(score.score)]
         by_part: dict[str, list[SubjectScore]] = {}
         for each in scores:
             by_part.setdefault(each.part, []).append(each)
@@ -188,10 +190,10 @@ class Inference:
 
 
 def _warn_of_missing(scores: Sequence[SubjectScore]) -> None:
-    counts = dict.fromkeys((each.part for each in scores), 0)
+    counts = dict.fromkeys((score.part for score in scores), 0)
     for each in scores:
         counts[each.part] += bool(np.isfinite(each.score))
-    total = len({each.subject for each in scores})
+    total = len({score.subject for score in scores})
     if fewer := [f"{part} ({count})" for part, count in counts.items() if count < total]:
         more = f" and {len(fewer) - 3} more" if fewer[3:] else ""
         warn_of_data(

@@ -122,7 +122,7 @@ class _Sampler:
         if options.estimate == "deconvolved":
             target, labels = training.target, training.labels
             coded, pooled = target.centred(labels), np.concatenate(labels)
-            if not target.is_graded:  # a classifier also learns from what differs between runs
+            if not target.is_continuous:  # a classifier also learns from what differs between runs
                 outputs = target.outputs(pooled)
                 coded = [target.encode(own, outputs) - target.centre(pooled) for own in labels]
             self._make = Deconvolution.fit(training.runs, coded, lags).operator
@@ -130,7 +130,7 @@ class _Sampler:
     def __call__(self, run: Run) -> Array:
         """After the times comes the mean of the evidence's window, if there is one."""
         arrays = (run.frame_times, run.scans, run.trials.onsets, run.context.onsets)
-        key = (run.filter, run.nuisance, *(each.tobytes() for each in arrays))
+        key = (run.filter, run.nuisance, *(array.tobytes() for array in arrays))
         if key not in self._known:
             times, window = np.split(self._make(run).astype(np.float32), [len(self.times)])
             self._known[key] = np.r_[times, window.mean(axis=0)[None]] if len(window) else times
@@ -192,7 +192,7 @@ def _by_trial(values: Array, n_times: int) -> Array:
 
 
 def _stacked(scores: Sequence[Score], shape: tuple[int, ...]) -> Score:
-    values, chance = np.reshape([(each.value, each.chance) for each in scores], (*shape, 2)).T
+    values, chance = np.reshape([(score.value, score.chance) for score in scores], (*shape, 2)).T
     return Score(values.T, chance.T)
 
 
@@ -231,7 +231,7 @@ class DecodeOverTime(FoldsOverTime):
     def on_fold(self, fold: PreparedFold) -> Array:
         times, target = self.options.times(fold.voxels.whole)[0], fold.target
         shape = len(times), len(times) if self.options.generalise else 1
-        labels = float if target.is_graded else fold.classes.dtype
+        labels = float if target.is_continuous else fold.classes.dtype
         kinds = [("predicted", labels, shape), ("evidence", float, (len(times), len(fold.classes)))]
         n_trials = np.concatenate([*fold.fold.test, *fold.fold.probe]).sum()
         values = np.zeros(n_trials, kinds)
@@ -283,7 +283,7 @@ class DecodeOverTime(FoldsOverTime):
         whole = scored(held_out.with_values(predicted.reshape(len(predicted), -1)))
         cells = [replace(whole, predicted=each) for each in whole.predicted.T]
         return _stacked(
-            [Score(each.score, each.score_chance) for each in cells], predicted.shape[1:]
+            [Score(cell.score, cell.score_chance) for cell in cells], predicted.shape[1:]
         )
 
 

@@ -24,7 +24,7 @@ class Trials:
         return len(self.run)
 
     def __getitem__(self, which: Array) -> "Trials":
-        return Trials(*(getattr(self, each.name)[which] for each in fields(self)))
+        return Trials(*(getattr(self, option_field.name)[which] for option_field in fields(self)))
 
 
 @dataclass(frozen=True, eq=False)

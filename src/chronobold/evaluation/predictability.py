@@ -71,9 +71,11 @@ def design_classes(labels: Sequence[Array], target: Target) -> list[list[str]]:
     value would tell its run, and so predict the next value even in a random order.
     """
     if target.kind != "number":
-        return [target.coarse(each).tolist() for each in labels]
+        return [target.coarse(run_labels).tolist() for run_labels in labels]
     rng = np.random.default_rng(0)
-    ranks = (np.lexsort((rng.random(len(each)), each)).argsort() for each in labels)
+    ranks = (
+        np.lexsort((rng.random(len(run_labels)), run_labels)).argsort() for run_labels in labels
+    )
     return [(3 * each // len(each)).tolist() for each in ranks]
 
 

@@ -214,7 +214,7 @@ class Relabelling:
         groups = min((grouped(each, families(each)) for each in readings), key=len)
         # Ratings and response times drift, and a shift is valid wherever a shuffle is.
         rows = [next(iter(group.values())).classes for group in groups]
-        by_shift = target.is_graded or not looks_random(rows)
+        by_shift = target.is_continuous or not looks_random(rows)
         apart = replace(apart, by_shift=by_shift)
         if len(groups) == len(alone):
             return apart

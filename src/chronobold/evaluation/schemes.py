@@ -210,7 +210,11 @@ def cycle_length(labels: Sequence[str]) -> int:
         forgiven = 0.5 if breaks <= length <= min(pairs / 2.5, 8) else 0.25
         repeats = breaks <= forgiven * chance * pairs
         windows = (set(labels[start : start + length]) for start in range(pairs + 1))
-        if repeats and chance and sum(len(each) == len(counts) for each in windows) > 0.7 * pairs:
+        if (
+            repeats
+            and chance
+            and sum(len(window) == len(counts) for window in windows) > 0.7 * pairs
+        ):
             return length
     return 1
 
@@ -220,8 +224,10 @@ def fold_strata(labels: Sequence[Array], target: Target) -> list[Array]:
 
     Numbers and angles count as classes only where they come in a regular order.
     """
-    texts = [np.asarray(each).astype(str) for each in labels]
-    if not target.is_graded or any(cycle_length(each.tolist()) > 1 for each in texts if len(each)):
+    texts = [np.asarray(run_labels).astype(str) for run_labels in labels]
+    if not target.is_continuous or any(
+        cycle_length(each.tolist()) > 1 for each in texts if len(each)
+    ):
         return texts
     return [np.full(len(each), "") for each in texts]
 

@@ -106,13 +106,13 @@ class Scored:
     def weights(self) -> Array:
         return class_weights(self.true)
 
-    def figures(self, trials: Array | slice = slice(None)) -> Row:
+    def metrics(self, trials: Array | slice = slice(None)) -> Row:
         """The target's scores on some of the trials."""
-        return self.target.figures(self.true[trials], self.predicted[trials], self.run[trials])
+        return self.target.metrics(self.true[trials], self.predicted[trials], self.run[trials])
 
     @property
     def score(self) -> float:
-        return float(self.figures()[self.target.score_column])
+        return float(self.metrics()[self.target.score_column])
 
     balanced_accuracy = score
 
@@ -127,7 +127,7 @@ class Scored:
 
     def summary(self) -> Row:
         """Its columns of summary.csv."""
-        row = self.figures() | {"chance": self.chance, "balanced_chance": self.score_chance}
+        row = self.metrics() | {"chance": self.chance, "balanced_chance": self.score_chance}
         row |= dict(zip(("ci_low", "ci_high"), self.interval(), strict=True))
         for figure in (log_loss, calibration_error):
             known = self.probabilities

@@ -58,7 +58,7 @@ def prevalence(n_significant: int, n_subjects: int, n_permutations: int) -> tupl
     """The share of the population with an effect, and its one-sided 95% lower bound.
 
     A subject is significant with probability γ + (1 − γ) α at most, where γ is that share (Ince et
-    al. 2021). A test that misses effects lowers both figures. The bound is Clopper and Pearson's.
+    al. 2021). A test that misses effects lowers both. The bound is Clopper and Pearson's.
     """
     from scipy.special import betaincinv
 

@@ -157,7 +157,7 @@ class LearnDelay:
 
     def fit(self, training: Training) -> Delayed:
         target, labels = training.target, training.labels
-        if target.is_graded:
+        if target.is_continuous:
             coded = target.centred(labels)
         else:
             classes = target.outputs(np.concatenate(labels))

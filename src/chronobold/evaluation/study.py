@@ -103,7 +103,7 @@ class Study:
             subject=np.repeat([key.subject for key in self.keys], counts),
             run=run,
             number=np.arange(len(run)) - self.first_trials[run],
-            onset=np.concatenate([each.trials.onsets for each in self.runs]),
+            onset=np.concatenate([run.trials.onsets for run in self.runs]),
             columns=np.array(rows, object),
         )
 
@@ -131,6 +131,6 @@ class MethodOptions:
             return ["type"]
         kind = decoder_class(self.type)
         first, second = kind(**self.params), kind(**other.params)
-        keys = [each.name for each in documented_fields(kind)]
+        keys = [option_field.name for option_field in documented_fields(kind)]
         differing = [key for key in keys if getattr(first, key) != getattr(second, key)]
         return differing + ["features"] * (self.features != other.features)

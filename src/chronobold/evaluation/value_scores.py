@@ -44,13 +44,13 @@ class ScoredValues:
             target, *labels, *trial_places(rows), column("baseline"), sd, tested_stimuli(rows)
         )
 
-    def figures(self, trials: Array | slice = slice(None)) -> Row:
+    def metrics(self, trials: Array | slice = slice(None)) -> Row:
         parts = (self.true, self.predicted, self.run, self.baseline)
-        return self.target.figures(*(each[trials] for each in parts))
+        return self.target.metrics(*(part[trials] for part in parts))
 
     @property
     def score(self) -> float:
-        return float(self.figures()[self.target.score_column])
+        return float(self.metrics()[self.target.score_column])
 
     @property
     def score_chance(self) -> float:
@@ -87,7 +87,7 @@ class ScoredValues:
 
     def summary(self) -> Row:
         """Its columns of summary.csv."""
-        row = self.figures() | {"chance": self.score_chance}
+        row = self.metrics() | {"chance": self.score_chance}
         row |= dict(zip(("ci_low", "ci_high"), self.interval(), strict=True))
         covered = None if self.sd is None else (np.abs(self.errors) <= Z_90 * self.sd).mean()
         return row | {"coverage_90": covered}
@@ -98,4 +98,4 @@ AnyScored = Scored | ScoredValues
 
 def scored_rows(rows: Sequence[dict[str, str]], target: Target) -> AnyScored:
     """From rows of a predictions file."""
-    return ScoredValues.from_rows(rows, target) if target.is_graded else Scored.from_rows(rows)
+    return ScoredValues.from_rows(rows, target) if target.is_continuous else Scored.from_rows(rows)

@@ -54,7 +54,7 @@ def _grayordinates(mapping: Any) -> Grayordinates:
         )
         for model in sorted(mapping.brain_models, key=lambda model: model.index_offset)
     )
-    if all(each.n_vertices for each in structures):
+    if all(structure.n_vertices for structure in structures):
         return Grayordinates(structures)
     transform = mapping.volume.transformation_matrix_voxel_indices_ijk_to_xyz
     affine = np.array(transform.matrix, float)

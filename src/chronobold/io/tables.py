@@ -79,7 +79,7 @@ class TextTable:
     def texts(self, name: str) -> list[str]:
         index = self.find(name)
         if index is None:
-            known = [each for each in self.names if each]
+            known = [name for name in self.names if name]
             raise InputError(self.path, f"There is no column '{name}'.", suggestion(name, known))
         return self.column(index)
 

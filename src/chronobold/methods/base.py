@@ -2,10 +2,10 @@
 
 import copy
 import warnings
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,8 +15,9 @@ from chronobold.core.errors import DataWarning, InputError
 from chronobold.core.folds import Fold, inner_folds
 from chronobold.core.runs import Run
 from chronobold.core.target import Target, target_of
+from chronobold.methods.hooks import FeatureMap, WorkflowHooks
 from chronobold.methods.learn.classifiers import softmax
-from chronobold.methods.learn.thresholds import carried_offsets, leans
+from chronobold.methods.learn.thresholds import carried_offsets, favours_a_class
 from chronobold.methods.manual import help_text
 
 #: Gives the training runs with the features that an inner fold of them would have chosen.
@@ -25,16 +26,8 @@ Reselect = Callable[[Fold], Sequence[Run]]
 _THRESHOLD_FOLDS = 4
 
 
-@dataclass(frozen=True, eq=False)
-class FeatureMap:
-    """`values` (volumes, features), with a name for each volume."""
-
-    values: Array
-    volumes: tuple[str, ...]
-
-
 @dataclass(kw_only=True, eq=False)
-class Decoder(ABC):
+class Decoder(WorkflowHooks):
     """Learns from labelled runs, and classifies the trials of a run that has no labels.
 
     A subclass is a dataclass whose `option` fields are its parameters, in scikit-learn's sense,
@@ -78,16 +71,6 @@ class Decoder(ABC):
     (12,)
     """
 
-    #: What it did under any options, for the report's methods, and the keys of its references.
-    description: ClassVar[str] = ""
-    references: ClassVar[tuple[str, ...]] = ()
-    #: Whether the config's top-level `features` applies to it.
-    takes_default_features: ClassVar[bool] = True
-    #: Whether `_fit` also takes numbers and angles.
-    predicts_values: ClassVar[bool] = False
-    #: Whether it averages the scans of a short TR, and so has no use for their kernel.
-    bins_scans: ClassVar[bool] = False
-
     random_state: int = 0
     n_jobs: int = 1
     target: str = "classes"
@@ -123,20 +106,20 @@ class Decoder(ABC):
             Given an inner fold, returns the runs with the features that it would have chosen.
         """
         self.__post_init__()
-        arrays = [np.asarray(each) for each in labels]
-        if [each.shape for each in arrays] != [(len(run.trials),) for run in runs]:
+        arrays = [np.asarray(run_labels) for run_labels in labels]
+        if [array.shape for array in arrays] != [(len(run.trials),) for run in runs]:
             raise ValueError("labels must hold an array for each run, with a label for each trial.")
         used = [index for index, run in enumerate(runs) if len(run.trials)]
         if len({runs[index].n_features for index in used}) != 1:
             raise ValueError("fit needs runs with trials, all with the same number of features.")
         self.n_features_in_ = runs[used[0]].n_features
         runs, arrays = [runs[index] for index in used], [arrays[index] for index in used]
-        if self._target.is_graded:
+        if self._target.is_continuous:
             return self._fit_values(runs, arrays)
         self.classes_ = np.unique(np.concatenate(arrays))
         if len(self.classes_) < 2:
             raise ValueError("The training trials must be of at least two classes.")
-        codes = [np.searchsorted(self.classes_, each) for each in arrays]
+        codes = [np.searchsorted(self.classes_, array) for array in arrays]
         self.offsets_ = np.zeros(len(self.classes_))
         self._fit(runs, codes)
         if self._needs_thresholds(runs, np.bincount(np.concatenate(codes))):
@@ -167,7 +150,7 @@ class Decoder(ABC):
             # Even a slight lean would go with the class of what was left out. And trials beside a
             # cut are noisier, which makes a classifier of many voxels lean as unequal classes do.
             return bool(np.ptp(counts) or n_dims > counts.sum())
-        return leans(counts, n_dims)
+        return favours_a_class(counts, n_dims)
 
     def _n_dims(self, run: Run) -> int:
         """How many values a trial is classified by."""
@@ -248,11 +231,11 @@ class Decoder(ABC):
         if self.has_probabilities:
             names = (f"p_{name}" for name in self.classes_)
             columns |= dict(zip(names, softmax(scores).round(6).T, strict=True))
-        if not target.is_graded:
+        if not target.is_continuous:
             columns |= dict(zip((f"score_{name}" for name in self.classes_), scores.T, strict=True))
         elif (variances := self._variances(run)) is not None:
             columns["sd"] = target.spread(scores, variances)
-        rows = zip(*(each.tolist() for each in columns.values()), strict=True)
+        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
         return [dict(zip(columns, row, strict=True)) for row in rows]
 
     def predict_proba(self, run: Run) -> Array:
@@ -271,7 +254,9 @@ class Decoder(ABC):
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The constructor's arguments by name. `deep` is for scikit-learn, and changes nothing."""
-        return {each.name: getattr(self, each.name) for each in fields(self)}
+        return {
+            option_field.name: getattr(self, option_field.name) for option_field in fields(self)
+        }
 
     def set_params(self, **params: Any) -> Self:
         """Set `params`, which are arguments of the constructor, and return the decoder itself."""
@@ -294,7 +279,7 @@ class Decoder(ABC):
     def _scores(self, run: Run) -> Array:
         """Shape (trials, classes); log-probabilities up to a constant, if it has probabilities."""
 
-    # What a method may give.
+    # What a method may give. `WorkflowHooks` has what only the workflow asks for.
 
     def _fit_again(self, runs: Sequence[Run], codes: Sequence[Array]) -> None:
         """`_fit` a shallow copy on part of the trials. It may keep settings that were searched."""
@@ -304,71 +289,12 @@ class Decoder(ABC):
         """The posterior variances of a number's or an angle's `_scores`."""
         return None
 
-    def __post_init__(self) -> None:  # noqa: B027 (most methods have no rule across options)
+    def __post_init__(self) -> None:
         """Raise ValueError if the options contradict each other."""
 
     @property
     def has_probabilities(self) -> bool:
         return self.target == "classes"
-
-    @property
-    def needs_voxels(self) -> bool:
-        """Whether it uses the features' places on the grid, which rules out combining them."""
-        return False
-
-    @property
-    def needs_regions(self) -> bool:
-        """Whether the ROI must be divided into regions."""
-        return False
-
-    @property
-    def needs_shift(self) -> bool:
-        """Whether the workflow should set each run's `shift_s` from the label-shift stage."""
-        return False
-
-    @property
-    def uses_kernel(self) -> bool:
-        """Whether it gains from a scan kernel that was computed beforehand."""
-        return False
-
-    @property
-    def is_heavy(self) -> bool:
-        """Whether each fold deserves a job of its own."""
-        return False
-
-    @property
-    def uses_threads(self) -> bool:
-        """Whether `n_jobs` speeds it up. It must not change the result."""
-        return False
-
-    @property
-    def wants_gpu(self) -> bool:
-        """Whether its jobs should ask the cluster for a GPU."""
-        return False
-
-    @property
-    def scans_in_memory(self) -> int | None:
-        """The most scans that a fit holds at once, if it has such a limit."""
-        return None
-
-    def model_mb(self, n_voxels: int) -> float:
-        """The megabytes that a fit needs beside its scans, on a grid of `n_voxels` voxels."""
-        return 0
-
-    def fit_seconds(self, n_voxels: int, n_scans: int) -> float | None:
-        """The most seconds that a fit on `n_scans` scans of `n_voxels` voxels takes.
-
-        None means about as long as a linear classifier.
-        """
-        return None
-
-    def unavailable(self) -> str | None:
-        """What to install, if it cannot run here."""
-        return None
-
-    def resume(self, searched: Rows) -> None:
-        """Before `fit`, take over `searched`: the rows that `search_chunk` gave on these trials."""
-        raise NotImplementedError(f"{type(self).__name__} has no search to resume.")
 
     def maps(self) -> dict[str, FeatureMap]:
         """What it learnt, as maps by name. Each has `values` of shape (volumes, features)."""
@@ -378,17 +304,12 @@ class Decoder(ABC):
         """What it learnt, as tables by name."""
         return {}
 
-    def run_maps(self, run: Run) -> dict[str, FeatureMap]:
-        """Maps by name that depend on the test `run`, with `values` (volumes, features)."""
-        return {}
-
-    def run_tables(self, run: Run) -> dict[str, Rows]:
-        """Tables on a test `run`. The workflow adds the true class to rows that have a `trial`."""
-        return {}
-
     def _coded(self, codes: Sequence[Array]) -> list[Array]:
         """What `_fit` was given, as an array (trials, outputs) for each run."""
-        return [each if each.ndim > 1 else np.eye(len(self.classes_))[each] for each in codes]
+        return [
+            run_codes if run_codes.ndim > 1 else np.eye(len(self.classes_))[run_codes]
+            for run_codes in codes
+        ]
 
     def _class_maps(
         self, maps: dict[str, Array], lags_s: Array | None = None

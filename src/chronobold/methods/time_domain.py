@@ -264,7 +264,7 @@ class TimeDomain(RegressorOptions, DelayedDecoder):
         courses = self.readout_.apply(run)
         rows = []
         for length_s in sorted(set(self.sweep_lengths_s or ())):
-            lags_s = sweep_lags(length_s, min(each.tr_s for each in self._runs))
+            lags_s = sweep_lags(length_s, min(run.tr_s for run in self._runs))
             if length_s not in self._swept:
                 # As in the paper, a single scan goes to the class with the highest course.
                 temporal = self.temporal if len(lags_s) > 1 else "argmax"

@@ -80,8 +80,8 @@ class TrialwiseDecoder(ClassifyingDecoder):
     def _known_operator(self, run: Run) -> Array:
         events = (run.trials, run.context, run.nuisance)
         arrays = [self.lags_s_, run.frame_times, run.scans, run.nuisance.kinds]
-        arrays += [times for each in events for times in (each.onsets, each.durations)]
-        contents = (None if each is None else each.tobytes() for each in arrays)
+        arrays += [times for event in events for times in (event.onsets, event.durations)]
+        contents = (None if array is None else array.tobytes() for array in arrays)
         key = (type(self), repr(self), run.shift_s, getattr(self, "delay_s_", None), *contents)
         known = _OPERATORS.setdefault(run.filter, {})
         if key not in known:
@@ -213,8 +213,10 @@ def trial_estimator(
         raise ValueError(f"{type(decoder).__name__} makes no estimates of single trials.")
     target = decoder._target
     decoder.classes_ = target.outputs(np.concatenate(labels))
-    if target.is_graded:
+    if target.is_continuous:
         decoder._fit_estimator(runs, target.centred(labels))
     else:
-        decoder._fit_estimator(runs, [decoder.classes_.searchsorted(each) for each in labels])
+        decoder._fit_estimator(
+            runs, [decoder.classes_.searchsorted(run_labels) for run_labels in labels]
+        )
     return lambda others: decoder._samples(others).explicit()

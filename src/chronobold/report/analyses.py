@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from pandas import DataFrame
 
 from chronobold.io.layout import OutputLayout
 from chronobold.report import blocks as b
@@ -48,7 +49,7 @@ def _format(score: str) -> Any:
     return b.percent if score == "balanced_accuracy" else b.number
 
 
-def _picture(means: Any, summary: Any, score: str) -> b.Picture:
+def _picture(means: DataFrame, summary: DataFrame, score: str) -> b.Picture:
     name, chance = _SCORES[score]
     methods = list(means["method"].unique())
     figure, (axes,) = b.panels(1, 1, 0.9 + 0.3 * len(means))
@@ -78,9 +79,9 @@ def _picture(means: Any, summary: Any, score: str) -> b.Picture:
     return b.Picture(f"analyses_{score}", figure, caption)
 
 
-def _table(means: Any, score: str) -> b.TableBlock:
+def _table(means: DataFrame, score: str) -> b.TableBlock:
     (name, chance), shown = _SCORES[score], _format(score)
-    columns: dict[str, tuple[str, Any]] = {
+    columns: dict[str, b.Column] = {
         "analysis": ("Analysis", str),
         "roi": ("ROI", str),
         "method": ("Method", str),
@@ -96,7 +97,7 @@ def _table(means: Any, score: str) -> b.TableBlock:
                    columns, "From group.csv.")  # fmt: skip
 
 
-def _differences(pairs: Any, by: str) -> list[b.Block]:
+def _differences(pairs: DataFrame, by: str) -> list[b.Block]:
     if pairs.empty:
         return []
     things = "analyses" if by == "analysis" else "ROIs"
@@ -117,7 +118,7 @@ def _differences(pairs: Any, by: str) -> list[b.Block]:
             b.points(value) if score == "balanced_accuracy" else b.number(value)
             for value, score in zip(pairs[column], pairs["score"], strict=True)
         ]
-    columns: dict[str, tuple[str, Any]] = {by: ("This", str), "other": ("Minus this", str)}
+    columns: dict[str, b.Column] = {by: ("This", str), "other": ("Minus this", str)}
     columns |= {} if by == "roi" else {"roi": ("ROI", str)}
     columns |= {
         "method": ("Method", str),

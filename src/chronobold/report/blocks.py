@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from pandas import DataFrame
 
 _MAX_ROWS = 400
 
@@ -74,8 +76,11 @@ class Section:
     blocks: Sequence[Block] = field(default_factory=list)
 
 
-def table(frame: Any, columns: dict[str, tuple[str, Any]], caption: str = "") -> TableBlock:
-    """From a data frame. `columns` maps each to its heading and the function that formats it."""
+#: A column's heading, and the function that formats its cells.
+Column = tuple[str, Any]
+
+
+def table(frame: DataFrame, columns: dict[str, Column], caption: str = "") -> TableBlock:
     shown = {name: spec for name, spec in columns.items() if name in frame}
     rows = [
         [formatter(row[name]) for name, (_, formatter) in shown.items()]
@@ -172,6 +177,6 @@ def panels(count: int, per_row: int, height: float, **shared: Any) -> tuple[Figu
     return figure, axes[:count]
 
 
-def percent_axis(axis: Any) -> None:
+def percent_axis(axis: Axis) -> None:
     """Each tick gets the decimals that it needs, as ticks may fall 2.5 points apart."""
     axis.set_major_formatter(lambda value, _: f"{exact(100 * value)}%")

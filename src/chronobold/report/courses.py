@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from pandas import DataFrame
 
 from chronobold.core.hrf import CANONICAL_DELAY_S
 from chronobold.io.layout import slug
@@ -26,7 +28,7 @@ def courses_section(results: Results) -> b.Section:
             if courses is not None:
                 picture = (
                     trials_picture(results, roi, method)
-                    if results.target.is_graded
+                    if results.target.is_continuous
                     else _picture(results, roi, method, courses)
                 )
                 title = f"{method}{results.in_roi(roi)}"
@@ -34,7 +36,7 @@ def courses_section(results: Results) -> b.Section:
     return b.Section("Predicted time courses", blocks)
 
 
-def _picture(results: Results, roi: str, method: str, courses: Any) -> b.Picture:
+def _picture(results: Results, roi: str, method: str, courses: DataFrame) -> b.Picture:
     where = {key: courses[key].iloc[0] for key in ("subject", "session", "run")}
     trials = results.table("predictions", roi=roi, method=method, **where).sort_values("onset")
     for key, value in where.items():
@@ -72,7 +74,7 @@ def _picture(results: Results, roi: str, method: str, courses: Any) -> b.Picture
     return b.Picture(f"courses_roi-{slug(roi)}_method-{slug(method)}", figure, caption)
 
 
-def _probabilities(axes: Any, trials: Any, width_s: float) -> None:
+def _probabilities(axes: Axes, trials: DataFrame, width_s: float) -> None:
     known = trials.filter(regex="^p_").dropna(axis="columns", how="all")
     has_probabilities = len(known.columns) > 0
     heights = known.max(axis="columns") if has_probabilities else trials["onset"] * 0 + 1
@@ -127,18 +129,20 @@ def _learnt_delays(results: Results) -> Iterator[tuple[str, str, Any, Any]]:
                 yield roi, method, fits, curves
 
 
-def _by_unit(fits: Any) -> Any:
+def _by_unit(fits: DataFrame) -> DataFrame:
     by_unit = fits.groupby("unit", sort=False)
     units = by_unit["delay_s"].agg(["median", "min", "max"])
     units = units.join(by_unit[["left_out_r", "left_out_z"]].mean()).reset_index()
     return units.assign(name=[_name(unit) for unit in units["unit"]])
 
 
-def _clear(units: Any) -> Any:
+def _clear(units: DataFrame) -> DataFrame:
     return units[units["left_out_z"] >= _LEAST_Z]
 
 
-def _blocks(results: Results, roi: str, method: str, fits: Any, curves: Any) -> list[b.Block]:
+def _blocks(
+    results: Results, roi: str, method: str, fits: DataFrame, curves: DataFrame
+) -> list[b.Block]:
     units = _by_unit(fits)
     clear = _clear(units)
     blocks: list[b.Block] = []
@@ -170,7 +174,9 @@ def _name(unit: str) -> str:
     return f"subject {unit.removeprefix('sub-')}" if unit.startswith("sub-") else "the group"
 
 
-def _response_picture(results: Results, roi: str, method: str, fits: Any, curves: Any) -> b.Picture:
+def _response_picture(
+    results: Results, roi: str, method: str, fits: DataFrame, curves: DataFrame
+) -> b.Picture:
     units = list(fits["unit"].unique())
     figure, (left, right) = panels(2, 2, max(2.8, 0.9 + 0.14 * len(units)), sharex=True)
     for index, unit in enumerate(units):

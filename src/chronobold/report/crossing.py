@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas import DataFrame
 
 from chronobold.core.selectors import in_words
 from chronobold.evaluation.over_subjects import evidence_differences
@@ -85,13 +86,13 @@ def trials_section(results: Results) -> b.Section:
     return b.Section("Trials", blocks)
 
 
-def _evidence_tests(results: Results, trials: Any) -> list[b.Block]:
+def _evidence_tests(results: Results, trials: DataFrame) -> list[b.Block]:
     scores = [name for name in trials if name.startswith("score_")]
     trained = [name.removeprefix("score_") for name in scores if trials[name].notna().any()]
     whole = trials[trials["roi"].isin(results.rois)]
     if len(trained) != 2 or not (rows := evidence_differences(whole, *trained)):
         return []
-    columns: dict[str, tuple[str, Any]] = {
+    columns: dict[str, b.Column] = {
         "roi": ("ROI", str),
         "method": ("Method", str),
         "true": ("Untrained class", str),
@@ -122,13 +123,13 @@ def _evidence_tests(results: Results, trials: Any) -> list[b.Block]:
     return [b.Text(lead, "lead"), table]
 
 
-def _each_way(trials: Any) -> list[b.Block]:
+def _each_way(trials: DataFrame) -> list[b.Block]:
     scored = trials[trials["cv_scored"] == 1]
     hits = scored.assign(hit=scored["true"] == scored["predicted"])
     keys = ["roi", "method", "cv_side"]
     subjects = hits.groupby([*keys, "subject", "true"])["hit"].mean().groupby([*keys, "subject"])
     means = subjects.mean().groupby(keys).mean().unstack().reset_index()
-    columns: dict[str, tuple[str, Any]] = {
+    columns: dict[str, b.Column] = {
         "roi": ("ROI", str),
         "method": ("Method", str),
         "test": ("From train to test", b.percent),
@@ -140,7 +141,7 @@ def _each_way(trials: Any) -> list[b.Block]:
     return [b.table(means, columns, caption.replace("`", ""))] if len(means) else []
 
 
-def _evidence(results: Results, trials: Any) -> list[b.Block]:
+def _evidence(results: Results, trials: DataFrame) -> list[b.Block]:
     """How often the test trials of each class are taken for each class that was trained."""
     cases = list(trials.groupby(["roi", "method"], sort=False))[:_MOST_PANELS]
     named = sorted(trials["predicted"].unique())

@@ -5,7 +5,8 @@ They are written from the tables, so a setting that took no effect is not report
 
 import re
 from collections.abc import Collection, Iterator, Sequence
-from typing import Any
+
+from pandas import DataFrame
 
 from chronobold.io.layout import slug
 from chronobold.report import blocks as b
@@ -138,7 +139,7 @@ def events_in_words(results: Results) -> Iterator[str]:
         yield f"Of the dataset's other runs, {count:,} {_were(count)} left out."
 
 
-def _merged_labels(classes: Any) -> Iterator[str]:
+def _merged_labels(classes: DataFrame) -> Iterator[str]:
     for name, labels in classes.items() if isinstance(classes, dict) else ():
         if isinstance(labels, list) and labels != [name]:
             yield f"The class {name} held the events labelled {b.listing(labels, 'or')}."

@@ -1,9 +1,9 @@
 """Groups of participants, side by side."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
+from pandas import DataFrame
 
 from chronobold.evaluation.significance import ALPHA
 from chronobold.io.results import read_csv
@@ -31,7 +31,7 @@ def group_warnings(results: Results) -> Iterator[str]:
             yield row["message"]
 
 
-def _verdict(results: Results, pairs: Any, column: str) -> str:
+def _verdict(results: Results, pairs: DataFrame, column: str) -> str:
     tested = pairs[(pairs["descriptive"] == 0) & (pairs["supports_claim"] == 1)]
     if tested.empty:
         return (
@@ -52,7 +52,7 @@ def _verdict(results: Results, pairs: Any, column: str) -> str:
     return text
 
 
-def _picture(results: Results, pairs: Any) -> b.Picture:
+def _picture(results: Results, pairs: DataFrame) -> b.Picture:
     members = read_frame(results.layout.top("group_members.csv"), ["group"])
     cells, names = pairs[["roi", "method"]].drop_duplicates(), sorted(members["group"].unique())
     (name, shown), target = results.score_words, results.target
@@ -65,7 +65,7 @@ def _picture(results: Results, pairs: Any) -> b.Picture:
             axes.plot(spread, scores, "o", color=b.colour(place), alpha=0.6, ms=4, mew=0)
             axes.hlines(scores.mean(), place - 0.3, place + 0.3, color=b.colour(place), lw=2.5)
         axes.axhline(rows[target.chance_column].mean(), color=b.GREY, ls="--", lw=1)
-        axes.set_xticks(range(len(names)), [b.short(each, 30 // len(names) + 2) for each in names])
+        axes.set_xticks(range(len(names)), [b.short(name, 30 // len(names) + 2) for name in names])
         axes.set_title(f"{b.short(roi)}\n{b.short(method)}")
         if shown is b.percent:
             b.percent_axis(axes.yaxis)
@@ -76,10 +76,10 @@ def _picture(results: Results, pairs: Any) -> b.Picture:
     return b.Picture("groups", figure, caption)
 
 
-def _table(results: Results, pairs: Any) -> b.Block:
+def _table(results: Results, pairs: DataFrame) -> b.Block:
     shown = results.score_words[1]
     gap = b.points if shown is b.percent else b.number
-    columns: dict[str, tuple[str, Any]] = {
+    columns: dict[str, b.Column] = {
         "roi": ("ROI", str),
         "method": ("Method", str),
         "group": ("This", str),

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
+from pandas import DataFrame, Series
 
 from chronobold.evaluation.confounding import CONFOUNDS
 from chronobold.io.layout import slug
@@ -41,19 +41,19 @@ def headline_section(results: Results) -> b.Section:
     return b.Section("Result", blocks)
 
 
-def _scores(results: Results, roi: str) -> Any:
+def _scores(results: Results, roi: str) -> DataFrame:
     frame = results.table("group" if len(results.subjects) > 1 else "summary", roi=roi)
     if len(results.subjects) == 1 and "p_value" in frame:
         frame = frame.assign(p_holm=results.table("group", roi=roi)["p_holm"].to_numpy())
     return frame.sort_values(results.score_column, ascending=False, kind="stable")
 
 
-def _verdict(results: Results, roi: str, scores: Any) -> str:
+def _verdict(results: Results, roi: str, scores: DataFrame) -> str:
     best, n_subjects = scores.iloc[0], len(results.subjects)
     score, shown = best[results.score_column], results.shown
     tied = scores[scores[results.score_column] > score - 1e-9]["method"]
     reached = f"{shown(score)} {results.score_name}"
-    if results.target.is_graded:
+    if results.target.is_continuous:
         reached = f"{results.score_name} = {shown(score)} for {results.config['events']['target']}"
     verb = "scored" if len(scores) == 1 else "did best," if len(tied) == 1 else "did best, each"
     over = f" over {n_subjects} subjects" if n_subjects > 1 else ""
@@ -71,7 +71,7 @@ def _causes(kinds: str) -> str:
     return ", and ".join(CONFOUNDS[kind][0] for kind in kinds.split())
 
 
-def _against_chance(results: Results, best: Any) -> str:
+def _against_chance(results: Results, best: Series) -> str:
     if not (causes := _causes(best.get("confounds", ""))):
         return _tested(results, best)
     if best["supports_claim"]:
@@ -97,7 +97,7 @@ def lsa_warnings(results: Results) -> Iterator[str]:
         )
 
 
-def _tested(results: Results, best: Any) -> str:
+def _tested(results: Results, best: Series) -> str:
     corrected = best.get("p_holm", math.nan)
     count = results.config["permutations"] if len(results.units) == 1 else 0
     if count and corrected > _ALPHA and best["p_value"] < 1.5 / (count + 1):
@@ -128,7 +128,7 @@ def _against_others(results: Results, roi: str, best: str) -> list[str]:
     unclear: list[str] = []
     for pair in pairs[(pairs["method"] == best) | (pairs["other"] == best)].itertuples():
         rival = pair.other if pair.method == best else pair.method
-        unit = "" if results.target.is_graded else " points"
+        unit = "" if results.target.is_continuous else " points"
         lead = f"{rival} ({results.shown_gap(abs(pair.difference))}{unit})"
         (clear if pair.p_holm <= _ALPHA else unclear).append(lead)
     sentences = []
@@ -148,7 +148,7 @@ def _against_others(results: Results, roi: str, best: str) -> list[str]:
     return sentences
 
 
-def _picture(results: Results, roi: str, scores: Any) -> b.Picture:
+def _picture(results: Results, roi: str, scores: DataFrame) -> b.Picture:
     figure, (axes,) = panels(1, 1, 0.9 + 0.42 * len(scores))
     several = len(results.subjects) > 1
     for place, row in enumerate(scores.itertuples()):
@@ -178,7 +178,7 @@ def _picture(results: Results, roi: str, scores: Any) -> b.Picture:
     return b.Picture(f"accuracy_roi-{slug(roi)}", figure, caption)
 
 
-_COLUMNS: dict[str, tuple[str, Any]] = {
+_COLUMNS: dict[str, b.Column] = {
     "method": ("Method", str),
     "n_trials": ("Trials", b.number),
     "accuracy": ("Accuracy", b.percent),
@@ -194,7 +194,7 @@ _COLUMNS: dict[str, tuple[str, Any]] = {
 }
 
 
-_VALUE_COLUMNS: dict[str, tuple[str, Any]] = {
+_VALUE_COLUMNS: dict[str, b.Column] = {
     **{name: _COLUMNS[name] for name in ("method", "n_trials")},
     "r": ("r", b.decimal),
     "fidelity": ("Fidelity", b.decimal),
@@ -207,13 +207,13 @@ _VALUE_COLUMNS: dict[str, tuple[str, Any]] = {
 }
 
 
-def _columns(results: Results, scores: Any) -> dict[str, tuple[str, Any]]:
-    known = _VALUE_COLUMNS if results.target.is_graded else _COLUMNS
+def _columns(results: Results, scores: DataFrame) -> dict[str, b.Column]:
+    known = _VALUE_COLUMNS if results.target.is_continuous else _COLUMNS
     is_confounded = "confounds" in scores and (scores["confounds"] != "").any()
     return {name: spec for name, spec in known.items() if name != "confounds" or is_confounded}
 
 
-def _table(results: Results, scores: Any) -> b.TableBlock:
+def _table(results: Results, scores: DataFrame) -> b.TableBlock:
     columns = _columns(results, scores)
     if results.score_name == "accuracy":
         del columns["accuracy"], columns["chance"]

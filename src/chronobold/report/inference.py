@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from pandas import DataFrame
 
 from chronobold.evaluation.significance import group_null
 from chronobold.io.layout import slug
@@ -33,7 +34,7 @@ def inference_section(results: Results) -> b.Section:
 def relabelling_in_words(results: Results) -> str:
     count, runs = results.config["permutations"], results.table("relabelling")
     schemes = runs.groupby("relabelling")["subject"].nunique()
-    ways = [
+    schemes = [
         _HOW[name] + (f" ({b.counted(n_subjects, 'subject')})" if len(schemes) > 1 else "")
         for name, n_subjects in schemes.items()
     ]
@@ -42,13 +43,13 @@ def relabelling_in_words(results: Results) -> str:
     alike = runs.duplicated([*owner, "draw"]).any()
     return (
         f"Everything that learns from labels was repeated on {b.counted(count, 'relabelling')}. "
-        f"Within each run, {b.listing(ways)}."
+        f"Within each run, {b.listing(schemes)}."
         + (" Runs that present one order were relabelled alike." if alike else "")
         + (" Trials that are only tested kept their labels." if has_selectors(cv) else "")
     )
 
 
-def _null(results: Results, roi: str, method: str) -> Any:
+def _null(results: Results, roi: str, method: str) -> DataFrame:
     own = results.table("summary", roi=roi, method=method)
     rows = results.table("permutations", roi=roi, method=method)
     by_subject = rows.pivot(index="permutation", columns="subject", values=results.score_column)
@@ -60,7 +61,7 @@ def _null(results: Results, roi: str, method: str) -> Any:
     )
 
 
-def _edges(null: Any) -> Any:
+def _edges(null: DataFrame) -> Any:
     """Scores lie on a lattice. Every bin holds equally many of its points, or it looks jagged."""
     values = np.unique(null.round(8))
     step = np.diff(values).min() if len(values) > 1 else 0.01

@@ -1,8 +1,7 @@
 """What the label shift gains, and the network's learning curves and saliency maps."""
 
-from typing import Any
-
 import numpy as np
+from pandas import DataFrame
 
 from chronobold.io.layout import detail_file, slug
 from chronobold.report import blocks as b
@@ -107,7 +106,7 @@ def label_shift_section(results: Results) -> b.Section:
     return b.Section("Label shift", blocks + _network_blocks(results))
 
 
-def _scores(results: Results, roi: str) -> Any:
+def _scores(results: Results, roi: str) -> DataFrame:
     """With a `name` for each row, and each baseline directly after its method."""
     rows = results.table("label_shift_scores", roi=roi).copy()
     # Where there is no baseline at all, the empty column has been read as numbers.
@@ -147,7 +146,7 @@ def _against_baselines(results: Results, roi: str) -> list[b.Block]:
     ]
 
 
-def _picture(results: Results, roi: str, rows: Any) -> b.Picture:
+def _picture(results: Results, roi: str, rows: DataFrame) -> b.Picture:
     groups = list(rows.groupby("name", sort=False))
     figure, (axes,) = panels(1, 1, 0.9 + 0.3 * len(groups))
     figure.set_figwidth(0.8 * WIDTH)

@@ -62,7 +62,7 @@ def _picture(results: Results, roi: str, method: str, kind: str) -> b.Picture | 
     volumes = {name: found[name] for name in names.values()}
     figure = results.draw(volumes, roi, f"{kind} / peak")
     some = f" The first {_MAX_ROWS} classes are shown." if len(results.classes) > _MAX_ROWS else ""
-    meaning = (_VALUE_MEANINGS if results.target.is_graded else _MEANINGS)[kind]
+    meaning = (_VALUE_MEANINGS if results.target.is_continuous else _MEANINGS)[kind]
     caption = f"The {kind} of {method}{results.in_roi(roi)}. {meaning}{some}"
     return b.Picture(f"{kind}_roi-{slug(roi)}_method-{slug(method)}", figure, caption)
 
@@ -105,9 +105,11 @@ def _overlap_picture(results: Results, roi: str, method: str) -> b.Picture:
     t = dict(zip(glm["Volumes"], results.maps(stem, roi), strict=True))
     own = discriminating_stem(layout.of_roi("glm", "details", unit, slug(roi)), method)
     names = read_json(f"{own}.json")["Volumes"]
-    is_graded = results.target.is_graded
-    names = names[: 1 if len(names) == 2 and not is_graded else _MAX_CLASSES]  # mirror images
-    contrast = "its modulation of the response" if is_graded else "that class against the others"
+    is_continuous = results.target.is_continuous
+    names = names[: 1 if len(names) == 2 and not is_continuous else _MAX_CLASSES]  # mirror images
+    contrast = (
+        "its modulation of the response" if is_continuous else "that class against the others"
+    )
     maps = {}
     for number, (name, weights) in enumerate(zip(names, results.maps(own, roi), strict=False)):
         label = " " * number + short(name, 11 - number)  # shortened names may coincide

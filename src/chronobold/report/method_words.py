@@ -20,7 +20,7 @@ class Setting:
     """What a method met. `noun` names the features, and `durations_s` span the trials'."""
 
     noun: str
-    is_graded: bool
+    is_continuous: bool
     n_classes: int
     is_within_run: bool
     durations_s: tuple[float, float]
@@ -52,7 +52,7 @@ _BY_INNER_FOLDS = "chosen by cross-validation on the training data"
 def method_in_words(name: str, options: Options, setting: Setting) -> str:
     decoder = decoder_class(options["type"])
     what = decoder.description or "was applied"
-    if setting.is_graded:
+    if setting.is_continuous:
         plain = what.replace("classified", "predicted the target from")
         what = _REGRESSIONS.get(options["type"], plain)
     citations = "; ".join(map(cite, decoder.references))
@@ -99,7 +99,7 @@ def features_in_words(options: FeatureOptions, available: Sequence[int], setting
         score = f"the t of {contrast_in_words(options.contrast or {})}"
     elif options.method == "forest":
         score = f"their permutation importance in a random forest of {options.n_trees:,} trees"
-    elif setting.is_graded:
+    elif setting.is_continuous:
         score = "the F of the regression of their single-trial betas on the target"
     else:
         score = "an ANOVA of their single-trial betas"
@@ -135,7 +135,7 @@ def _classifier(options: Options, setting: Setting, key: str = "classifier") -> 
 
 
 def _learner(options: Options, setting: Setting) -> str:
-    if not setting.is_graded:
+    if not setting.is_continuous:
         return f"The classifier was {_classifier(options, setting)}."
     if options["regressor"] != "ridge":
         name = estimator_name(options["regressor"], options["regressor_options"])
@@ -192,11 +192,11 @@ def _joint(options: Options, setting: Setting) -> Iterator[str]:
     if options["delay_s"] not in (None, "learnt"):
         yield "The response function was fixed."
         yield from _delay(options, "It")
-    elif setting.is_graded:
+    elif setting.is_continuous:
         yield "The response's delay was learnt from the training data."
     else:
         yield "The response's delay and shape were learnt from the training data."
-    if setting.is_graded:
+    if setting.is_continuous:
         return
     if options["weigh_voxels"]:
         yield f"Informative {setting.noun} were given more weight in a second ridge regression."
@@ -215,7 +215,7 @@ def _time_domain(options: Options, setting: Setting) -> Iterator[str]:
     moved = "The response function" if options["window_s"] else "The response, and so that window,"
     yield from _delay(options, moved)
     courses = "in-sample" if options["courses"] == "in_sample" else "left-out"
-    if setting.is_graded:
+    if setting.is_continuous:
         yield f"The second step was trained on {courses} courses."
         yield _learner(options, setting)
     elif options["temporal"] == "argmax":

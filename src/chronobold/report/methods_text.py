@@ -63,7 +63,7 @@ def _setting(results: Results) -> Setting:
     durations_s = decoded.groupby("name")["duration"].median()
     return Setting(
         noun=results.noun,
-        is_graded=results.target.is_graded,
+        is_continuous=results.target.is_continuous,
         n_classes=len(results.classes),
         is_within_run=results.config["cv"]["scheme"] in ("block", "trial"),
         durations_s=(durations_s.min(), durations_s.max()),
@@ -139,7 +139,7 @@ def _fitting(results: Results, setting: Setting) -> Iterator[str]:
     binning = [name for name in methods if decoder_class(methods[name]["type"]).bins_scans]
     if binning and max(map(bin_size, quality["n_scans"], quality["tr_s"])) > 1:
         yield f"For {b.listing(binning)}, scans were first averaged in bins of up to 1.6 s."
-    if setting.is_graded:
+    if setting.is_continuous:
         return
     decoded = results.events("decoded")
     by_run = decoded.groupby("name")["label"].value_counts().unstack(fill_value=0)

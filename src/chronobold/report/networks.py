@@ -5,9 +5,11 @@ from string import ascii_uppercase
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, FancyArrowPatch
+from pandas import DataFrame
 
 from chronobold.core.arrays import Array
 from chronobold.io.layout import slug
@@ -40,14 +42,14 @@ def networks_section(results: Results) -> b.Section:
     return b.Section("Networks", [b.Text(note, "note"), *blocks] if blocks else [])
 
 
-def _pooled(links: Any) -> Any:
+def _pooled(links: DataFrame) -> DataFrame:
     """Means over the subjects that have the class and both regions."""
     links = links.assign(information_bits=links["information_bits"].astype(float))
     grouped = links.groupby(["class", "source", "target"], sort=False)
     return grouped[["recurrence", "information_bits"]].mean().reset_index()
 
 
-def _table(pooled: Any) -> b.Block:
+def _table(pooled: DataFrame) -> b.Block:
     found = pooled[pooled["recurrence"] > 0]
     if found.empty:
         return b.Text("No fold chose any link.")
@@ -66,7 +68,9 @@ def _table(pooled: Any) -> b.Block:
     return b.table(order, columns, caption)
 
 
-def _picture(results: Results, roi: str, method: str, links: Any, pooled: Any) -> b.Picture:
+def _picture(
+    results: Results, roi: str, method: str, links: DataFrame, pooled: DataFrame
+) -> b.Picture:
     regions, classes = list(links["target"].unique()), sorted(links["class"].unique())
     shares = [
         pooled[pooled["class"] == name]
@@ -119,7 +123,7 @@ def _stroke(share: float) -> dict[str, Any]:
     return {"lw": 2.6 * share, "alpha": 0.25 + 0.75 * share}
 
 
-def _graph(axes: Any, marks: Sequence[str], shares: Array) -> None:
+def _graph(axes: Axes, marks: Sequence[str], shares: Array) -> None:
     angles = 2 * np.pi * np.arange(len(marks)) / len(marks)
     places = [(float(np.sin(angle)), float(np.cos(angle))) for angle in angles]
     rims = []

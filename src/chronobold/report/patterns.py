@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
+from pandas import DataFrame
 
 from chronobold.core.arrays import Array
 from chronobold.core.hrf import CANONICAL_DELAY_S
@@ -38,7 +39,7 @@ _BETWEEN = {
 }
 
 
-def _table(results: Results, name: str) -> Any:
+def _table(results: Results, name: str) -> DataFrame:
     return read_frame(
         results.layout.top(f"{name}.csv"), ("a", "b", "model", "group", "image", "table")
     )
@@ -103,7 +104,7 @@ def rsa_section(results: Results) -> b.Section:
     return b.Section(title, blocks)
 
 
-def _has_distances(overall: Any) -> bool:
+def _has_distances(overall: DataFrame) -> bool:
     return not overall.empty and bool(overall["distance"].notna().any())
 
 
@@ -125,14 +126,14 @@ def _folded(table: b.TableBlock, summary: str) -> b.Block:
     return b.Folded(summary, [table]) if len(table.rows) > 15 else table
 
 
-def _order(results: Results, pairs: Any) -> list[str]:
+def _order(results: Results, pairs: DataFrame) -> list[str]:
     """As the config lists the classes, so that a user can put like ones side by side."""
     found = {*pairs["a"], *pairs["b"]}
     listed = results.config["events"]["classes"] or ()
     return list(dict.fromkeys([*(name for name in listed if name in found), *sorted(found)]))
 
 
-def _verdict(results: Results, overall: Any) -> list[b.Block]:
+def _verdict(results: Results, overall: DataFrame) -> list[b.Block]:
     if overall["n_subjects"].max() < 2 or not overall["supports_claim"].all():
         return []
     n_apart = int((overall["p_holm"] <= ALPHA).sum())
@@ -222,7 +223,7 @@ def _title(name: str) -> str:
     return fill(name if len(name) <= 26 else name.replace(".", ". ", 1), 26, max_lines=3)
 
 
-def _matrix(rows: Any, classes: Sequence[str]) -> Array:
+def _matrix(rows: DataFrame, classes: Sequence[str]) -> Array:
     means = rows.groupby(["a", "b"])["distance"].mean().unstack()
     upper = means.reindex(index=classes, columns=classes).to_numpy(float)
     matrix = np.where(np.isnan(upper), upper.T, upper)
@@ -250,7 +251,9 @@ def _matrix_figure(
     return figure
 
 
-def _fit_figure(fits: Any, group: Any, rois: Sequence[str], models: Sequence[str]) -> Figure:
+def _fit_figure(
+    fits: DataFrame, group: DataFrame, rois: Sequence[str], models: Sequence[str]
+) -> Figure:
     figure, axes = b.panels(len(rois), 3 if len(models) < 7 else 1, 2.8, sharey=True)
     for axis, roi in zip(axes, rois, strict=True):
         for place, row in enumerate(group[group["roi"] == roi].itertuples()):

@@ -126,7 +126,7 @@ def cortex_figure(
         for structure, own in geometry.parts:
             if structure.name in whole:
                 whole[structure.name][structure.indices] = values[own]
-        in_views = np.concatenate([whole[each] for each in structures])
+        in_views = np.concatenate([whole[structure] for structure in structures])
         picture = _rendered(mesh, shade, in_views, shown_above)
         axes[0].imshow(picture)
         axes[0].set_ylabel(short(name, 20), rotation=0, ha="right", va="center")

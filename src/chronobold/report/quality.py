@@ -1,7 +1,6 @@
 """The design, the motion, and everything that was left out."""
 
 import itertools
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from chronobold.report import blocks as b
 from chronobold.report.blocks import BLUE, GREY, panels, short
 from chronobold.report.results import Results, read_frame
 
-_RUN: dict[str, tuple[str, Any]] = {
+_RUN: dict[str, b.Column] = {
     "subject": ("Subject", str),
     "session": ("Session", str),
     "run": ("Run", str),
@@ -43,7 +42,7 @@ def quality_section(results: Results) -> b.Section:
         "last columns give the balanced accuracy of guessing a trial's class from the previous "
         "trial's class, or from its own duration. In a randomised design both are near chance."
     )
-    if results.target.is_graded:
+    if results.target.is_continuous:
         about_design += " The classes are thirds of each run's numbers, or quarters of the circle."
     blocks: list[b.Block] = [_design(results)]
     if quality["mean_fd_mm"].notna().any():
@@ -79,7 +78,7 @@ def _design(results: Results) -> b.Picture:
     decoded = events[events["status"] == "decoded"]
     first = events[events["name"] == decoded["name"].iloc[0]]
     rows = [(name, first[first["label"] == name]) for name in results.classes]
-    if results.target.is_graded:
+    if results.target.is_continuous:
         rows = [(results.config["events"]["target"], first)]
     rows = [(name, own[own["status"] == "decoded"]) for name, own in rows]
     others = first[first["status"].isin(["nuisance", "excluded"])]

@@ -1,9 +1,9 @@
 """The listed questions: each subject's score in every ROI and region, and the group's test."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
+from pandas import DataFrame
 
 from chronobold.evaluation.questions.registry import QUESTIONS, question_class
 from chronobold.evaluation.significance import ALPHA
@@ -53,7 +53,7 @@ def questions_section(results: Results) -> b.Section:
     return b.Section("Further questions", blocks)
 
 
-def _verdict(group: Any, name: str, statistic: str) -> str:
+def _verdict(group: DataFrame, name: str, statistic: str) -> str:
     text = f"For the question {name}, "
     if not group["supports_claim"].all():
         return f"{text}the design is confounded, so the {statistic} only describes the data."
@@ -66,7 +66,7 @@ def _verdict(group: Any, name: str, statistic: str) -> str:
     )
 
 
-def _picture(results: Results, group: Any, name: str, statistic: str) -> b.Picture:
+def _picture(results: Results, group: DataFrame, name: str, statistic: str) -> b.Picture:
     figure, (axes,) = b.panels(1, 1, 0.9 + 0.3 * len(group))
     labels = []
     for place, row in enumerate(group.itertuples()):
@@ -86,8 +86,8 @@ def _picture(results: Results, group: Any, name: str, statistic: str) -> b.Pictu
     return b.Picture(f"question_{name}", figure, caption)
 
 
-def _table(group: Any, name: str, statistic: str) -> b.Block:
-    columns: dict[str, tuple[str, Any]] = {
+def _table(group: DataFrame, name: str, statistic: str) -> b.Block:
+    columns: dict[str, b.Column] = {
         "roi": ("ROI", str),
         "method": ("Method", str),
         "score": (statistic.capitalize(), b.decimal),

@@ -1,8 +1,7 @@
 """Every region's score: on the brain, ranked, and tested."""
 
-from typing import Any
-
 import numpy as np
+from pandas import DataFrame
 
 from chronobold.evaluation.significance import ALPHA
 from chronobold.io.layout import slug
@@ -33,7 +32,7 @@ def regions_section(results: Results) -> b.Section:
     return b.Section("Every region", blocks)
 
 
-def _verdict(results: Results, atlas: str, rows: Any) -> str:
+def _verdict(results: Results, atlas: str, rows: DataFrame) -> str:
     best, (name, shown), target = rows.iloc[0], results.score_words, results.target
     text = (
         f"With {best['method']}, the highest {name} of the {b.counted(len(rows), 'region')} of "
@@ -61,7 +60,7 @@ def _named(region: object) -> str:
     return f"region {region}" if str(region).isdigit() else str(region)
 
 
-def _maps(results: Results, atlas: str, rows: Any) -> list[b.Block]:
+def _maps(results: Results, atlas: str, rows: DataFrame) -> list[b.Block]:
     name, shown = results.score_words
     scale, unit = (100, " (points)") if shown is b.percent else (1, "")
     means, clear = {}, {}
@@ -89,7 +88,7 @@ def _maps(results: Results, atlas: str, rows: Any) -> list[b.Block]:
     ]
 
 
-def _ranked(results: Results, atlas: str, rows: Any) -> b.Picture:
+def _ranked(results: Results, atlas: str, rows: DataFrame) -> b.Picture:
     (name, shown), target = results.score_words, results.target
     means = rows.groupby("region", sort=False)["excess"].mean()
     order = list(means.nlargest(_MOST_RANKED).index)
@@ -118,9 +117,9 @@ def _ranked(results: Results, atlas: str, rows: Any) -> b.Picture:
     return b.Picture(f"regions_roi-{slug(atlas)}_ranked", figure, caption)
 
 
-def _table(results: Results, rows: Any) -> b.TableBlock:
+def _table(results: Results, rows: DataFrame) -> b.TableBlock:
     name, shown = results.score_words
-    columns: dict[str, tuple[str, Any]] = {
+    columns: dict[str, b.Column] = {
         "region": ("Region", str),
         "method": ("Method", str),
         "n_subjects": ("Subjects", b.number),

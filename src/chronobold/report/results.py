@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axis import XAxis, YAxis
 from matplotlib.figure import Figure
 
 from chronobold.core.arrays import Array
@@ -57,7 +58,7 @@ class Results:
         self.mesh = next(iter(self.meshes.values()), None)
         self._tables: dict[str, Any] = {}
 
-    def table(self, name: str, **equal: str) -> Any:
+    def table(self, name: str, **equal: str) -> pd.DataFrame:
         """The rows of a top-level table, such as "summary", whose columns have these values."""
         if name not in self._tables:
             self._tables[name] = read_frame(self.layout.top(f"{name}.csv"))
@@ -70,12 +71,12 @@ class Results:
         """The warnings of one of `chronobold.report.caveats.CHECKS`, to repeat in its section."""
         return [b.Caveat(message) for message in self.table("warnings", source=source)["message"]]
 
-    def events(self, status: str) -> Any:
+    def events(self, status: str) -> pd.DataFrame:
         """The rows of all units' trials.csv with this `status`, such as "decoded"."""
         return self._events[self._events["status"] == status]
 
     @cached_property
-    def _events(self) -> Any:
+    def _events(self) -> pd.DataFrame:
         paths = [self.layout.of_unit("folds", "trials.csv", unit) for unit in self.units]
         columns = ["name", "subject", "label", "duration", "status"]
         return pd.concat([read_frame(path)[columns] for path in paths], ignore_index=True)
@@ -85,7 +86,7 @@ class Results:
 
     def detail(
         self, roi: str, method: str, name: str, units: Sequence[str] | None = None
-    ) -> Any | None:
+    ) -> pd.DataFrame | None:
         """A method's own table over the `units` (default: all), with a `unit` column."""
         paths = {u: self.detail_path(u, roi, method, f"{name}.csv") for u in units or self.units}
         frames = [read_frame(path).assign(unit=u) for u, path in paths.items() if path.exists()]
@@ -145,23 +146,23 @@ class Results:
         return float(self.table("summary", roi=roi)[self.target.chance_column].mean())
 
     def shown(self, score: float) -> str:
-        return b.decimal(score) if self.target.is_graded else b.percent(score)
+        return b.decimal(score) if self.target.is_continuous else b.percent(score)
 
     @property
     def score_words(self) -> tuple[str, Callable[[float], str]]:
         """The tested score's name in running text, and what formats it."""
-        if self.target.is_graded:
+        if self.target.is_continuous:
             return {"r": "correlation"}.get(self.score_column, self.score_column), b.decimal
         return "balanced accuracy", b.percent
 
     def shown_gap(self, difference: float) -> str:
-        return b.decimal(difference, "+") if self.target.is_graded else b.points(difference)
+        return b.decimal(difference, "+") if self.target.is_continuous else b.points(difference)
 
-    def score_axis(self, axis: Any, top: float | None = 1.0) -> None:
+    def score_axis(self, axis: XAxis | YAxis, top: float | None = 1.0) -> None:
         """Label a figure's axis as the score's, once all is drawn. Without `top`, keep its span."""
         name = self.score_name
         axis.set_label_text(name if name == "r" else name.capitalize())
-        if not self.target.is_graded:
+        if not self.target.is_continuous:
             b.percent_axis(axis)
             if top:
                 axis.axes.set(**{f"{axis.axis_name}lim": (0, top)})
@@ -169,7 +170,7 @@ class Results:
     @cached_property
     def classes(self) -> list[str]:
         """For a number or an angle, the names of a decoder's outputs."""
-        if self.target.is_graded:
+        if self.target.is_continuous:
             return list(self.target.outputs(np.empty(0)))
         if not self.rois:  # all are scored by region, and the predictions are too many to read
             names = read_columns(self.layout.top("predictions.csv"))
@@ -183,7 +184,7 @@ class Results:
     @cached_property
     def score_name(self) -> str:
         """Balanced accuracy is what is shown; with equal classes that is plain accuracy."""
-        if self.target.is_graded:
+        if self.target.is_continuous:
             return self.score_column
         summary = self.table("summary")
         equal = (summary["chance"] - summary["balanced_chance"]).abs().max() < 1e-9

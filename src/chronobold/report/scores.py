@@ -1,7 +1,5 @@
 """The scores in detail: comparisons, confusions, calibration and learning curves."""
 
-from typing import Any
-
 import numpy as np
 
 from chronobold.io.layout import slug
@@ -9,7 +7,7 @@ from chronobold.report import blocks as b
 from chronobold.report.blocks import GREY, WIDTH, colour, marker, panels, percent_axis, short
 from chronobold.report.results import Results
 
-_PAIRS: dict[str, tuple[str, Any]] = {
+_PAIRS: dict[str, b.Column] = {
     "method": ("Method", str),
     "other": ("Minus", str),
     "difference": ("Points", b.points),
@@ -38,7 +36,7 @@ def comparisons_section(results: Results) -> b.Section:
 
 def _pairs(results: Results, roi: str) -> b.TableBlock:
     columns = _PAIRS | {key: (_PAIRS[key][0], results.shown_gap) for key in ("ci_low", "ci_high")}
-    if results.target.is_graded:
+    if results.target.is_continuous:
         columns["difference"] = ("Difference", results.shown_gap)
     what = f"Differences in {results.score_name}{results.in_roi(roi)}, with 95% intervals."
     if len(results.subjects) == 1:
@@ -53,18 +51,18 @@ def _pairs(results: Results, roi: str) -> b.TableBlock:
 
 def _by_fold(results: Results, roi: str) -> b.Picture:
     figure, (axes,) = panels(1, 1, 0.8 + 0.36 * len(results.methods))
-    is_graded = results.target.is_graded
+    is_continuous = results.target.is_continuous
     for place, method in enumerate(results.methods):
-        values = (1 if is_graded else 100) * results.table("fold_scores", roi=roi, method=method)[
-            "difference"
-        ]
+        values = (1 if is_continuous else 100) * results.table(
+            "fold_scores", roi=roi, method=method
+        )["difference"]
         jitter = np.random.default_rng(0).uniform(-0.2, 0.2, len(values))
         faint = min(0.6, 6 / len(values) ** 0.5)
         axes.plot(values, place + jitter, "o", color=colour(place), alpha=faint, ms=4, mew=0)
         axes.plot([values.mean()] * 2, [place - 0.35, place + 0.35], color="black", lw=2)
     axes.axvline(0, color=GREY, ls="--", lw=1)
     axes.set_yticks(range(len(results.methods)), map(short, results.methods))
-    score, unit = (results.score_name, "") if is_graded else ("Accuracy", " (points)")
+    score, unit = (results.score_name, "") if is_continuous else ("Accuracy", " (points)")
     axes.set(xlabel=f"{score} minus the methods' mean on the same fold{unit}")
     axes.invert_yaxis()
     caption = f"Each dot is one fold of one subject{results.in_roi(roi)}; the bar is their mean."
@@ -95,7 +93,7 @@ def _by_interval(results: Results, roi: str) -> b.Picture:
 
 def confusions_section(results: Results) -> b.Section:
     blocks: list[b.Block] = []
-    for roi in [] if results.target.is_graded else results.rois:
+    for roi in [] if results.target.is_continuous else results.rois:
         folded = b.Folded(
             f"Sensitivity by class{results.in_roi(roi)}", [_sensitivity(results, roi)]
         )

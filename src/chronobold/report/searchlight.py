@@ -124,7 +124,7 @@ def _clusters(results: Results, name: str) -> tuple[int, list[b.Block]]:
     frame = frame[frame["map"] == name].replace("", np.nan).dropna(axis=1, how="all")
     if frame.empty:
         return 0, []
-    columns: dict[str, tuple[str, Any]] = {
+    columns: dict[str, b.Column] = {
         "size": (results.noun.capitalize(), b.number),
         "peak": ("Peak", b.number),
         **{f"{axis}_mm": (axis, b.number) for axis in "xyz"},
@@ -184,7 +184,7 @@ def _scorer_in_words(results: Results, about: Mapping[str, Any]) -> str:
         return f"the {about['Score']} of the trial estimates of {method}"
     if question == "rsa":
         return _METHODS["rsa"]
-    key = "regressor" if results.target.is_graded else "classifier"
+    key = "regressor" if results.target.is_continuous else "classifier"
     learner = "a linear decoder with a shrunk covariance"
     if options[key]:
         learner = estimator_name(options[key], options[f"{key}_options"])

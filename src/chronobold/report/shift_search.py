@@ -1,10 +1,11 @@
 """The search for the label shift, as in figures 4.1 to 4.4 and table 4.1 of Terborg (2021)."""
 
 from collections import Counter
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from pandas import DataFrame, Series
 
 from chronobold.io.layout import slug
 from chronobold.report import blocks as b
@@ -37,7 +38,7 @@ def blocks(results: Results, roi: str) -> list[b.Block]:
     ]
 
 
-def _table(results: Results, roi: str, name: str, units: list[str] | None = None) -> Any:
+def _table(results: Results, roi: str, name: str, units: list[str] | None = None) -> DataFrame:
     paths = [
         results.layout.of_roi("label_shift", f"{name}.csv", unit, slug(roi))
         for unit in units or results.units
@@ -45,7 +46,7 @@ def _table(results: Results, roi: str, name: str, units: list[str] | None = None
     return pd.concat([read_frame(path, ["label_at_zero", "reason_at_zero"]) for path in paths])
 
 
-def _by_subject(optima: Any, folds: Any) -> b.TableBlock:
+def _by_subject(optima: DataFrame, folds: DataFrame) -> b.TableBlock:
     ranges = folds.groupby("subject")["shift_s"].agg(["min", "max"])
     rows = optima.join(ranges, on="subject")
     rows["doubt"] = np.select(
@@ -68,7 +69,7 @@ def _by_subject(optima: Any, folds: Any) -> b.TableBlock:
     return b.table(rows, columns, caption)
 
 
-def _criterion(results: Results, roi: str, curves: Any, optima: Any) -> b.Picture:
+def _criterion(results: Results, roi: str, curves: DataFrame, optima: DataFrame) -> b.Picture:
     figure, (axes,) = panels(1, 1, 2.8)
     named = len(optima) <= _MAX_NAMED
     by_subject = dict(list(curves.groupby("subject")))
@@ -89,7 +90,7 @@ def _criterion(results: Results, roi: str, curves: Any, optima: Any) -> b.Pictur
     return b.Picture(f"label_shift_criterion_roi-{slug(roi)}", figure, caption)
 
 
-def _first_subject(results: Results, roi: str, curves: Any, optimum: Any) -> b.Picture:
+def _first_subject(results: Results, roi: str, curves: DataFrame, optimum: Series) -> b.Picture:
     subject = optimum["subject"]
     own = curves[curves["subject"] == subject]
     voxels = _table(results, roi, "voxels", results.units[:1])
@@ -144,7 +145,7 @@ def _flow(results: Results, roi: str) -> b.Picture:
     return b.Picture(f"label_shift_flow_roi-{slug(roi)}", figure, caption)
 
 
-def _draw_flow(axes: Any, flow: Any, names: list[str], shades: list[str]) -> None:
+def _draw_flow(axes: Axes, flow: DataFrame, names: list[str], shades: list[str]) -> None:
     """An alluvial diagram of `flow` (before, after)."""
     gap, x = 0.025 * flow.sum(), np.linspace(0, 1, 40)
     ease = (1 - np.cos(np.pi * x)) / 2

@@ -1,10 +1,10 @@
 """Time courses: the score at each time, from each time to every other, and the evidence."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from pandas import DataFrame
 
 from chronobold.evaluation.significance import ALPHA
 from chronobold.io.layout import slug
@@ -30,20 +30,20 @@ class _Course:
     question: str
     statistic: str
     shown: Callable[[float], str]
-    scores: Any
-    clusters: Any
+    scores: DataFrame
+    clusters: DataFrame
 
     @property
     def is_one_fit(self) -> bool:
         return bool(self.scores["train_s"].isna().all())
 
     @property
-    def diagonal(self) -> Any:
+    def diagonal(self) -> DataFrame:
         """The scores at the time that their decoder was trained at."""
         return self.scores[self.is_one_fit | (self.scores["train_s"] == self.scores["test_s"])]
 
     @property
-    def significant(self) -> Any:
+    def significant(self) -> DataFrame:
         """The clusters along the `diagonal`."""
         found = self.clusters[self.clusters["p_fwe"] <= ALPHA]
         return found[found["kind"] == "diagonal"]
@@ -144,7 +144,7 @@ def timecourse_in_words(results: Results) -> Iterator[str]:
         )
     elif "decode" in with_folds:
         learner = estimator_name(options["classifier"], options["classifier_options"])
-        learner = "ridge regression" if results.target.is_graded else learner
+        learner = "ridge regression" if results.target.is_continuous else learner
         yield f"For the time course, {learner} was fitted to the {series} series {times}."
     if not options["methods"] and (others := [name for name in with_folds if name != "decode"]):
         yield f"The time course of {b.listing(others)} came from the {series} series {times}."
@@ -254,7 +254,9 @@ def _matrices(course: _Course, rois: list[str]) -> b.Picture:
     return b.Picture(course.file("timecourse_matrix"), figure, caption)
 
 
-def _evidence(evidence: Any, rois: list[str], window: Any, method: str) -> b.Picture:
+def _evidence(
+    evidence: DataFrame, rois: list[str], window: Sequence[float] | None, method: str
+) -> b.Picture:
     """For each true class, the evidence for it; for one that was never trained, that for each."""
     evidence = evidence.dropna(axis="columns", how="all")  # the other methods' kind of evidence
     prefix = "p_" if any(name.startswith("p_") for name in evidence) else "score_"
@@ -296,7 +298,7 @@ def _table(course: _Course) -> b.TableBlock:
         ends = np.array(clusters[[f"{side}_from_s", f"{side}_to_s"]])
         return [_span(start, stop) for start, stop in ends]
 
-    columns: dict[str, tuple[str, Any]] = {
+    columns: dict[str, b.Column] = {
         "roi": ("ROI", str),
         "kind": ("In the", str),
         "train": ("Trained at (s)", str),

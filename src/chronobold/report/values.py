@@ -17,7 +17,7 @@ _MOST_TRIALS = 50
 
 def values_section(results: Results) -> b.Section:
     target, blocks = results.target, list[b.Block]()
-    for roi in results.rois if target.is_graded else ():
+    for roi in results.rois if target.is_continuous else ():
         blocks.append(_against_true(results, roi))
         blocks += [_errors(results, roi, target)] if isinstance(target, Angle) else []
         covered = results.table("summary", roi=roi).groupby("method", sort=False)["coverage_90"]

@@ -1,11 +1,12 @@
 """The figures of the window search, after figures 4 to 9 of Choupan et al."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from pandas import DataFrame
 
 from chronobold.core.arrays import Array
 from chronobold.report.blocks import BLUE, GREY, ORANGE, WIDTH, colour, panels, percent_axis, short
@@ -13,7 +14,7 @@ from chronobold.report.blocks import BLUE, GREY, ORANGE, WIDTH, colour, panels, 
 _MAX_LABELS = 12
 
 
-def pooled(tested: Any, name: str | None, by: Sequence[str]) -> Any:
+def pooled(tested: DataFrame, name: str | None, by: Sequence[str]) -> DataFrame:
     """From exploratory maps: a class's sensitivity or, for no `name`, the mean over the classes.
 
     A subject's folds are pooled by their trials, and then the subjects are averaged.
@@ -21,13 +22,13 @@ def pooled(tested: Any, name: str | None, by: Sequence[str]) -> Any:
     prefix = "sensitivity_"
     names = [name] if name else [c.removeprefix(prefix) for c in tested if c.startswith(prefix)]
     keys = [tested[key] for key in ("subject", *by)]
-    trials = tested[[f"trials_{each}" for each in names]].set_axis(names, axis="columns")
-    hits = trials * tested[[prefix + each for each in names]].to_numpy(float)
+    trials = tested[[f"trials_{name}" for name in names]].set_axis(names, axis="columns")
+    hits = trials * tested[[prefix + name for name in names]].to_numpy(float)
     found = hits.groupby(keys).sum() / trials.groupby(keys).sum()
     return found.mean(axis="columns").groupby(level=list(by)).mean()
 
 
-def choices(ten_best: Any, influence: Any, classes: Sequence[str]) -> Figure:
+def choices(ten_best: DataFrame, influence: DataFrame, classes: Sequence[str]) -> Figure:
     """What the training trials say: the best windows, their lengths, and each lag's influence."""
     figure = Figure(figsize=(WIDTH, 3.4), layout="constrained")
     spans, lengths, index = figure.subplots(1, 3, width_ratios=[3, 2, 4])
@@ -54,7 +55,7 @@ def choices(ten_best: Any, influence: Any, classes: Sequence[str]) -> Figure:
     return figure
 
 
-def _spans(axes: Any, ten_best: Any) -> None:
+def _spans(axes: Axes, ten_best: DataFrame) -> None:
     folds = ten_best.groupby(["unit", "fold"], sort=False)
     row, rank = folds.ngroup(), ten_best["rank"]
     others, best = ten_best[rank > 1], ten_best[rank == 1]
@@ -70,7 +71,9 @@ def _spans(axes: Any, ten_best: Any) -> None:
     axes.set(ylabel="Fold" if by == "fold" else "", ylim=(folds.ngroups, -0.4))
 
 
-def start_by_end(tested: Any, classes: Sequence[str], chosen: Any, chance: float) -> Figure:
+def start_by_end(
+    tested: DataFrame, classes: Sequence[str], chosen: DataFrame, chance: float
+) -> Figure:
     """A map for all classes and one for each, on one colour scale."""
     names = [None, *(name for name in classes if f"sensitivity_{name}" in tested)]
     maps = [pooled(tested, name, ["end_s", "start_s"]).unstack() for name in names]
@@ -97,7 +100,9 @@ def _edges(centres: Array) -> Array:
     return np.r_[centres[0] - half[0], (centres[:-1] + centres[1:]) / 2, centres[-1] + half[-1]]
 
 
-def delays(tested: Any, chosen: Any, nested: float, chance: float, label: str) -> Figure:
+def delays(
+    tested: DataFrame, chosen: DataFrame, nested: float, chance: float, label: str
+) -> Figure:
     """How often each delay was chosen, beside its score on the test trials."""
     figure, (counted, scored) = panels(2, 2, 2.7, sharex=True)
     curve, counts = pooled(tested, None, ["start_s"]), chosen["start_s"].value_counts()
@@ -111,7 +116,7 @@ def delays(tested: Any, chosen: Any, nested: float, chance: float, label: str) -
     return figure
 
 
-def sweep(rows: Any, chance: float, label: str) -> Figure:
+def sweep(rows: DataFrame, chance: float, label: str) -> Figure:
     """Accuracy by window length, as in figure 11 of Loula et al."""
     figure, (axes,) = panels(1, 1, 2.9)
     for number, (method, own) in enumerate(rows.groupby("method", sort=False)):
@@ -124,7 +129,7 @@ def sweep(rows: Any, chance: float, label: str) -> Figure:
     return figure
 
 
-def _score_axes(axes: Any, across: str, label: str, chance: float) -> None:
+def _score_axes(axes: Axes, across: str, label: str, chance: float) -> None:
     axes.axhline(chance, color=GREY, ls="--", lw=1, label="chance")
     axes.set(xlabel=across, ylabel=label.capitalize(), ylim=(0, 1.02))
     axes.set_title("Exploratory: scored on the test trials", color=ORANGE)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas import DataFrame
 
 from chronobold.core.arrays import Array
 from chronobold.io.layout import slug
@@ -53,7 +54,7 @@ def _name(kind: str, roi: str, method: str) -> str:
     return f"{kind}_roi-{slug(roi)}_method-{slug(method)}"
 
 
-def _tested(results: Results, roi: str, method: str) -> Any:
+def _tested(results: Results, roi: str, method: str) -> DataFrame:
     suffix, where = "desc-exploratory_map.csv", (slug(roi), slug(method), "windows")
     paths = [results.layout.of_method(suffix, unit, *where) for unit in results.units]
     return pd.concat(map(read_frame, paths), ignore_index=True)
@@ -67,7 +68,7 @@ def _gaps(results: Results, roi: str) -> b.TableBlock:
         f"{start:.3g} s" if start == end else f"{start:.3g} to {end:.3g} s"
         for start, end in zip(rows["start_s"], rows["end_s"], strict=True)
     ]
-    columns: dict[str, tuple[str, Any]] = {
+    columns: dict[str, b.Column] = {
         "method": ("Method", str),
         "n_windows": ("Candidates", b.number),
         "window": ("Median choice", str),
@@ -123,7 +124,7 @@ def _sensitivities(results: Results, roi: str, method: str) -> b.TableBlock:
     nested = results.table("sensitivity", roi=roi, method=method)
     rows = nested.groupby("class", as_index=False)["sensitivity"].mean()
     rows["best"] = [gaps[f"best_sensitivity_{name}"].mean() for name in rows["class"]]
-    columns: dict[str, tuple[str, Any]] = {
+    columns: dict[str, b.Column] = {
         "class": ("Class", str),
         "sensitivity": ("Nested sensitivity", b.percent),
         "best": ("Best on test (exploratory)", b.percent),

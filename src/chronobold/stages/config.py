@@ -120,7 +120,7 @@ def full_settings(config: Config) -> dict[str, Any]:
         return settings
     # Each analysis is written out whole, so nothing may be left that would merge into it.
     kept = {*COMMON_KEYS, "events"}
-    if all(each.rois.keys() >= config.rois.keys() for each in config.analyses.values()):
+    if all(analysis.rois.keys() >= config.rois.keys() for analysis in config.analyses.values()):
         kept.add("rois")
     analyses = {
         name: {k: v for k, v in full_settings(each).items() if k not in FIXED_KEYS}

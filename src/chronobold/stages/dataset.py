@@ -74,7 +74,7 @@ def spelling_of_masks(plan: Plan, unit: str, roi: str) -> str | None:
 
 def paths_in(entries: Iterable[object]) -> list[str]:
     """Each once, of entries that are a path, a tuple of paths, or anything else."""
-    flat = (path for each in entries for path in (each if isinstance(each, tuple) else [each]))
+    flat = (path for entry in entries for path in (entry if isinstance(entry, tuple) else [entry]))
     return list(dict.fromkeys(path for path in flat if path and isinstance(path, str)))
 
 

@@ -110,7 +110,7 @@ def write_folds(
         rows += list_trials(read_run(key, path, events, options), timing, censoring)
     decoded = [row for row in rows if row["status"] == "decoded"]
     classes, target = sorted({row["label"] for row in decoded}), events.predicted
-    if target.is_graded:
+    if target.is_continuous:
         check_variation(owner, decoded, [["train"] * len(decoded)], target)
     elif len(classes) < 2:
         raise InputError(
@@ -119,9 +119,9 @@ def write_folds(
             "Check `events.classes`, the onsets and the censoring, or leave the participant out.",
         )
     trials = place_trials(owner, keys, decoded, options, target)
-    folds = fold_roles(owner, keys, trials, options, not target.is_graded)
+    folds = fold_roles(owner, keys, trials, options, not target.is_continuous)
     runs, labels = _timed_runs(keys, rows, cleaned, target)
-    if target.is_graded:
+    if target.is_continuous:
         check_variation(owner, decoded, folds, target)
     else:
         if not options.is_crossed:
@@ -195,7 +195,7 @@ def _check_training_sets(
 
 
 def _design(rows: list[Row], target: Target) -> Row:
-    """One subject's design in figures, with a warning for each cue that predicts the class."""
+    """One subject's design in numbers, with a warning for each cue that predicts the class."""
     names = dict.fromkeys(row["name"] for row in rows)
     runs = [[row for row in rows if row["name"] == name] for name in names]
     classes = design_classes([target.parse([row["label"] for row in run]) for run in runs], target)
@@ -203,7 +203,7 @@ def _design(rows: list[Row], target: Target) -> Row:
     order = order_predictability(classes)
     duration = duration_predictability([row["duration"] for run in runs for row in run], labels)
     if order.is_clear:
-        remedy = "" if target.is_graded else " If these are blocks, set `events.merge_gap_s`."
+        remedy = "" if target.is_continuous else " If these are blocks, set `events.merge_gap_s`."
         warn_of_data(
             target.worded(
                 "The order of trials is predictable from the previous trial's class (design.csv "
@@ -222,7 +222,7 @@ def _design(rows: list[Row], target: Target) -> Row:
         "subject": rows[0]["subject"],
         "n_runs": len(names),
         "n_trials": len(rows),
-        "n_classes": None if target.is_graded else len(set(labels)),
+        "n_classes": None if target.is_continuous else len(set(labels)),
         "median_duration_s": statistics.median(row["duration"] for row in rows),
         "median_interval_s": statistics.median(intervals) if intervals else None,
         "order_predictability": order.accuracy,

@@ -25,7 +25,7 @@ def limit_threads(count: int) -> None:
 def _call(item: Any) -> tuple[Any, list[Warning | str]]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        return _function[-1](item), [each.message for each in caught]
+        return _function[-1](item), [warning.message for warning in caught]
 
 
 def _start(function: Callable[[Any], Any]) -> None:

@@ -25,7 +25,7 @@ def write_t_maps(study: Study, image: str, sidecar: str) -> None:
     description = {
         "Volumes": study.classes.tolist(),
         "Contrast": "parametric modulation"
-        if study.target.is_graded
+        if study.target.is_continuous
         else "each class minus the mean of the others",
         "DegreesOfFreedom": maps.degrees_of_freedom,
         "Autocorrelation": maps.autocorrelation,

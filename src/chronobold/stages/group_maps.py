@@ -332,7 +332,7 @@ def inputs(plan: Plan) -> dict[str, list[str]]:
         "maps": [searchlight.folder(plan, unit) for unit in plan.units],
         "designs": plan.unit_files("folds", "design.csv"),
         "members": [layout.top("group_members.csv")] if plan.config.groups.column else [],
-        "details": [layout.of_method("details", *each) for each in cells],
+        "details": [layout.of_method("details", *cell) for cell in cells],
         "rois": [layout.of_roi("rois", mask, unit, roi) for unit, roi, _ in cells],
     }
 

@@ -54,7 +54,7 @@ def compare_groups(
             estimate = welch(scores[0] - chance[0], scores[1] - chance[1])
             confounding = [Confounding.of_row(row) for rows in sides for row in rows]
             # With classes, chance is one over their number. An angle's varies with the predictions.
-            levels = [[0.0] if target.is_graded else each.tolist() for each in chance]
+            levels = [[0.0] if target.is_continuous else each.tolist() for each in chance]
             claim = between_groups(confounding, *levels)
             found.append(
                 {

@@ -128,7 +128,7 @@ def learning_curve(
 ) -> Iterator[Row]:
     """A row for each subject, size and repeat, over all folds. Every method gets the same draws."""
     study, method = validation.study, validation.method
-    strata = [np.zeros(len(own)) if study.target.is_graded else own for own in study.labels]
+    strata = [np.zeros(len(own)) if study.target.is_continuous else own for own in study.labels]
     pools = [Pool.of(fold, study.runs, strata, measure) for fold in study.folds]
     largest = min(pool.largest for pool in pools)
     sizes = sorted(set(options.sizes or default_sizes(largest)))
@@ -156,7 +156,7 @@ def learning_curve(
                     n_training,
                     len(own.true),
                 )
-                yield dict(zip(COLUMNS, about, strict=True)) | scored(own).figures()
+                yield dict(zip(COLUMNS, about, strict=True)) | scored(own).metrics()
 
 
 @dataclass(frozen=True)

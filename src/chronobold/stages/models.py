@@ -74,7 +74,7 @@ def describe(study: Study, known: dict[str, Any], images: Sequence[str]) -> Trai
     """`known` is what the plan can tell; `images` has the raw image of each of the study's runs."""
     used = [index for index, labels in enumerate(study.labels) if len(labels)]
     # Left open, the classes would take in any label that new data have.
-    classes = None if study.target.is_graded else study.classes.tolist()
+    classes = None if study.target.is_continuous else study.classes.tolist()
     events = known["events"] | {"classes": known["events"]["classes"] or classes}
     learnt = {
         "subjects": list(dict.fromkeys(study.keys[index].subject for index in used)),
@@ -190,7 +190,7 @@ def candidates(plan: Plan, unit: str) -> list[dict[str, Any]]:
     """The fields of every run that may hold unknown trials. The plan's own runs all have labels."""
     runs = _found(plan) if plan.config.bids_dir else plan.runs(unit)
     return [
-        {each.name: getattr(run, each.name) for each in fields(RunFiles)}
+        {option_field.name: getattr(run, option_field.name) for option_field in fields(RunFiles)}
         for run in runs
         if unit in (GROUP, f"sub-{run.subject}")
     ]

@@ -100,7 +100,7 @@ class Rerun:
 
 def write_comparison(settings: Rerun, tables: list[str], path: str) -> None:
     """`tables` are those that this run made. A figure from any other is left empty."""
-    made = {os.path.basename(each): each for each in tables}
+    made = {os.path.basename(table): table for table in tables}
     rows: list[Row] = []
     for figure in settings.paper.figures:
         values = our_values(figure, made[figure.table]) if figure.table in made else []

@@ -27,7 +27,7 @@ from chronobold.stages import inference, resources
 from chronobold.stages.decode import fold_predictions
 from chronobold.stages.forking import forked_map
 from chronobold.stages.score_tables import score_columns
-from chronobold.stages.stage import Plan, Stage
+from chronobold.stages.stage import Plan, Stage, Wildcards
 from chronobold.stages.summary import Key, Scoring, read_nulls, scoring, summarise, tested
 from chronobold.stages.tasks import read_designs
 
@@ -132,7 +132,7 @@ def write_regions(inputs: _GroupInputs, outputs: _GroupOutputs, settings: Testin
         scores = [_subject_score(row, target, design, nulls) for row in rows]
         summary += [row | tested(s, settings.scoring) for row, s in zip(rows, scores, strict=True)]
         found = settings.scoring.inference.of_parts(scores, *score_columns(target))
-        errors = _mean_errors(rows) if target.is_graded else {}
+        errors = _mean_errors(rows) if target.is_continuous else {}
         for row in found:
             error = {"mae": errors[row["roi"]]} if errors else {}
             group.append(row | error | {"atlas": atlas, "method": method})
@@ -172,7 +172,7 @@ def _mean_errors(rows: Sequence[Mapping[str, str]]) -> dict[str, float]:
     return {region: fmean(own) for region, own in errors.items()}
 
 
-def runtime_min(plan: Plan, wildcards: Any, attempt: int) -> int:
+def runtime_min(plan: Plan, wildcards: Wildcards, attempt: int) -> int:
     effort = 1000 if plan.decoders[wildcards.method].is_heavy else 30
     return resources.runtime_min(plan, "unit", wildcards.unit, attempt, effort)
 

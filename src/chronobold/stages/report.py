@@ -13,7 +13,7 @@ def _drawn_units(plan: Plan) -> list[str]:
 
 
 def _settings(plan: Plan, _: str) -> ReportSettings:
-    sections = sorted(each for stage in working(plan) for each in stage.sections.items())
+    sections = sorted(item for stage in working(plan) for item in stage.sections.items())
     return ReportSettings(
         config=plan.settings_in_force(),
         simulated=plan.inventory.simulated,

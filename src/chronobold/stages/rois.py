@@ -125,8 +125,8 @@ def _parts(options: RoiOptions, grid: Geometry, mask_names: Sequence[str]) -> li
 
 def _dividing(parts: list[Part], options: RoiOptions, grid: Geometry) -> Part | None:
     """The part that gives the regions: the first that has several."""
-    if divided := [part for part in parts if len(part.names) > 1]:
-        return divided[0]
+    if with_regions := [part for part in parts if len(part.names) > 1]:
+        return with_regions[0]
     # A subject's own atlas may hold one label, which must be pooled with the others' by its name.
     is_whole_atlas = options.each and options.atlas and not (options.labels or options.regions)
     return parts[0] if is_whole_atlas or isinstance(grid, Regions) else None

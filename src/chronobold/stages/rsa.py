@@ -99,7 +99,7 @@ class Measuring:
 
 def write_distances(study: Study, settings: Measuring, table: str) -> None:
     """Of each subject in the `study`, in each part of the place. The parts share one GLM."""
-    if study.target.is_graded:  # the table was asked for as a target, without the setting
+    if study.target.is_continuous:  # the table was asked for as a target, without the setting
         raise InputError("rsa", *_NO_CLASSES)
     rows: list[Row] = []
     for subject in dict.fromkeys(key.subject for key in study.keys):
@@ -108,7 +108,11 @@ def write_distances(study: Study, settings: Measuring, table: str) -> None:
             warn_of_data(f"sub-{subject} has no distances: they need two runs with usable trials.")
             continue
         runs, labels = [study.runs[i] for i in own], [study.labels[i] for i in own]
-        kinds = [each.kind for each in confounds(runs, labels) if each.kind in ModelFit.biased_by]
+        kinds = [
+            confound.kind
+            for confound in confounds(runs, labels)
+            if confound.kind in ModelFit.biased_by
+        ]
         runs = [delayed(run, settings.delay_s) for run in runs]
         try:
             patterns = condition_patterns(runs, labels)

@@ -35,7 +35,7 @@ def _of_classes(results: Results) -> Iterator[tuple[Key, Scored]]:
 def _plain_score(scored: AnyScored, trials: Array) -> float:
     """The accuracy, r or fidelity of some trials. Fewer than three have no r."""
     column = scored.target.columns[0]
-    return np.nan if column == "r" and len(trials) < 3 else float(scored.figures(trials)[column])
+    return np.nan if column == "r" and len(trials) < 3 else float(scored.metrics(trials)[column])
 
 
 def confusion(results: Results) -> Iterator[Row]:
@@ -66,8 +66,8 @@ def fold_scores(results: Results) -> Iterator[Row]:
             inside = np.flatnonzero(first.fold == fold)
             scores = [_plain_score(results[key], inside) for key in keys]
             for key, score in zip(keys, scores, strict=True):
-                figures = {first.target.columns[0]: score, "difference": score - np.mean(scores)}
-                yield _about(key) | {"fold": fold, "n_trials": len(inside)} | figures
+                metrics = {first.target.columns[0]: score, "difference": score - np.mean(scores)}
+                yield _about(key) | {"fold": fold, "n_trials": len(inside)} | metrics
 
 
 def differences(results: Results) -> Iterator[Row]:
@@ -133,7 +133,7 @@ def accuracy_by_interval(
                 "shortest_s": intervals[key[0]][trials].min(),
                 "longest_s": intervals[key[0]][trials].max(),
                 "n_trials": size,
-                **scored.figures(drawn),
+                **scored.metrics(drawn),
                 "n_trials_all": len(trials),
                 f"{scored.target.columns[0]}_all": _plain_score(scored, trials),
             }
@@ -176,8 +176,8 @@ def group_summary(results: Sequence[Result], inference: Inference) -> list[Row]:
             row = {"roi": roi, "method": method} | inference.of_group(
                 scores, *score_columns(target)
             )
-            if target.is_graded:
-                row["mae"] = np.mean([result.scored.figures()["mae"] for result in own])
+            if target.is_continuous:
+                row["mae"] = np.mean([result.scored.metrics()["mae"] for result in own])
             rows.append(row)
             claims.append(inference.claim(scores).columns)
     return [row | claim for row, claim in zip(with_holm(rows), claims, strict=True)]

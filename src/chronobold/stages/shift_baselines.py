@@ -13,7 +13,7 @@ from chronobold.io.layout import detail_file
 from chronobold.io.results import read_csv
 from chronobold.methods.registry import decoder_class
 from chronobold.stages import resources as scan_resources
-from chronobold.stages.stage import Plan, Stage
+from chronobold.stages.stage import Plan, Stage, Wildcards
 
 
 def scan_scores(rows: Sequence[Row]) -> Row:
@@ -56,7 +56,7 @@ def score_rows(
             scored = Scored.from_rows(rows)
             row = {"subject": subject} | entry
             row |= {
-                "shift_s": np.median([shifts[fold] for fold in {each["fold"] for each in rows}]),
+                "shift_s": np.median([shifts[fold] for fold in {row["fold"] for row in rows}]),
                 "n_trials": len(rows),
                 "accuracy": scored.correct.mean(),
                 "balanced_accuracy": scored.balanced_accuracy,
@@ -112,40 +112,40 @@ def _twin(plan: Plan, options: MethodOptions) -> str | None:
     return None
 
 
-def baseline_name(wildcards: Any) -> str:
+def baseline_name(wildcards: Wildcards) -> str:
     """A baseline job's name for `settings`."""
     return f"{wildcards.method}-{wildcards.baseline}"
 
 
-def baseline_decoder(plan: Plan, wildcards: Any) -> Any:
+def baseline_decoder(plan: Plan, wildcards: Wildcards) -> Any:
     options = baselines(plan, wildcards.method)[wildcards.baseline]
     return decoder_class(options.type)(**options.params)
 
 
-def baseline_inputs(plan: Plan, wildcards: Any, prepared: dict[str, Any]) -> dict[str, Any]:
+def baseline_inputs(plan: Plan, wildcards: Wildcards, prepared: dict[str, Any]) -> dict[str, Any]:
     """Those of the method's `prepared` files that its baseline uses."""
     needs_shift = baseline_decoder(plan, wildcards).needs_shift
     return {name: path for name, path in prepared.items() if name != "shift" or needs_shift}
 
 
-def baseline_parts(plan: Plan, wildcards: Any, suffix: str) -> list[str]:
+def baseline_parts(plan: Plan, wildcards: Wildcards, suffix: str) -> list[str]:
     w = wildcards
     parts = plan.parts(w.unit) if baseline_decoder(plan, w).is_heavy else ["1of1"]
     name = f"baseline-{w.baseline}_{suffix}"
     return [plan.layout.of_part(name, w.unit, w.roi, w.method, p, "label_shift") for p in parts]
 
 
-def baseline_minutes(plan: Plan, wildcards: Any, attempt: int) -> int:
+def baseline_minutes(plan: Plan, wildcards: Wildcards, attempt: int) -> int:
     decoder = baseline_decoder(plan, wildcards)
     return scan_resources.method_runtime_min(plan, decoder, wildcards.unit, attempt)
 
 
-def baseline_memory_mb(plan: Plan, wildcards: Any, attempt: int) -> int:
+def baseline_memory_mb(plan: Plan, wildcards: Wildcards, attempt: int) -> int:
     decoder = baseline_decoder(plan, wildcards)
     return scan_resources.method_memory_mb(plan, decoder, wildcards.unit, attempt)
 
 
-def baseline_gpus(plan: Plan, wildcards: Any) -> int:
+def baseline_gpus(plan: Plan, wildcards: Wildcards) -> int:
     return int(baseline_decoder(plan, wildcards).wants_gpu)
 
 

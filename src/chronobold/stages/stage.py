@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from chronobold.core.errors import InputError
 
@@ -46,7 +46,18 @@ NAMES = (
     "report",
 )
 
+#: A rule's inputs by name, each a path or several.
+Inputs = Mapping[str, str | list[str]]
 Files = Callable[[Plan], list[str]]
+
+
+class Wildcards(Protocol):
+    """What a job's file names say of it. A rule has only some of these."""
+
+    unit: str
+    roi: str
+    method: str
+    baseline: str
 
 
 def _no_files(plan: Plan) -> list[str]:
@@ -65,7 +76,7 @@ class Stage:
     #: What it refuses before any job, once the dataset is known.
     check: Callable[[Plan], list[InputError]] = lambda _: []
     #: What it adds to the inputs of a decoding job, given the unit, the ROI and the method.
-    prepared: Callable[[Plan, str, str, str], dict[str, Any]] = lambda *_: {}
+    prepared: Callable[[Plan, str, str, str], Inputs] = lambda *_: {}
     #: What it makes for each subject, and then for the study, under this config.
     unit_targets: Files = _no_files
     study_targets: Files = _no_files
@@ -95,4 +106,4 @@ def files(plan: Plan, kind: str) -> list[str]:
 
 @cache
 def settings(plan: Plan, name: str, slug: str = "all") -> object:
-    return next(each.settings[name] for each in stages() if name in each.settings)(plan, slug)
+    return next(stage.settings[name] for stage in stages() if name in stage.settings)(plan, slug)

@@ -101,7 +101,7 @@ def _evidence_rows(found: HeldOut, times: Array, is_probability: bool) -> Iterat
         about = {"subject": key.subject, "session": key.session, "task": key.task, "run": key.run}
         about |= {"onset": trials.onset[index], "trial": trials.number[index]}
         about |= {"true": found.true[index]}
-        if study.target.is_graded:
+        if study.target.is_continuous:
             cells = [{"predicted": each} for each in study.target.predict(course, study.classes)]
         else:
             is_trained = np.isfinite(course[0])

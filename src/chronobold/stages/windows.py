@@ -21,7 +21,7 @@ from chronobold.methods.windows.search import WindowScorer
 from chronobold.methods.windows.single_scan import SingleScan
 from chronobold.methods.windows.window_search import WindowSearch
 from chronobold.stages.resources import runtime_min
-from chronobold.stages.stage import Plan, Stage
+from chronobold.stages.stage import Plan, Stage, Wildcards
 
 logger = logging.getLogger(__name__)
 
@@ -273,7 +273,7 @@ def map_parts(plan: Plan, unit: str, roi: str, method: str) -> list[str]:
     return _chunk_files(plan, (unit, roi, method), count, MAP)
 
 
-def chunk_minutes(plan: Plan, wildcards: Any, attempt: int) -> int:
+def chunk_minutes(plan: Plan, wildcards: Wildcards, attempt: int) -> int:
     """Two minutes for a window's six forests of 1,000 trees, which is 20 ms for a tree."""
     unit, decoder = wildcards.unit, plan.decoders[wildcards.method]
     assert isinstance(decoder, WindowSearch)

@@ -72,8 +72,8 @@ def _check_sides(plan: Plan) -> list[InputError]:
             read = (read_run(key, run.events, config.events, config.cv) for key, run in pairs)
             rows = [row for events in read for event, row in events if event.role == "trial"]
             trials = place_trials(unit, keys, rows, config.cv, target := config.events.predicted)
-            folds = fold_roles(unit, keys, trials, config.cv, not target.is_graded)
-            if target.is_graded:
+            folds = fold_roles(unit, keys, trials, config.cv, not target.is_continuous)
+            if target.is_continuous:
                 check_variation(unit, rows, folds, target)
         except InputError as error:
             errors.append(error)
@@ -106,7 +106,7 @@ def _check_groups(plan: Plan) -> list[InputError]:
 
 def _check_contrasts(plan: Plan) -> list[InputError]:
     selectors = [plan.config.features, *plan.selectors.values()]
-    named = dict.fromkeys(name for each in selectors for name in each.contrast or ())
+    named = dict.fromkeys(name for selector in selectors for name in selector.contrast or ())
     errors = []
     for unit in plan.units if named else ():
         classes = sorted({name for run in plan.runs(unit) for name in run.classes})
@@ -176,7 +176,7 @@ def _missing_images(plan: Plan) -> list[InputError]:
     }
     if mask := plan.config.preprocess.brain_mask:
         masks = (plan.resolve(mask, subject) for subject in plan.inventory.subjects)
-        paths |= {path for each in masks for path in hemisphere_files(each)}
+        paths |= {path for mask in masks for path in hemisphere_files(mask)}
     return [
         InputError(
             path,
@@ -283,7 +283,7 @@ def _check_atlases(plan: Plan) -> list[InputError]:
                     _atlas_regions(plan, options)
             except InputError as error:
                 errors.append(error)
-        return [str(each.message) for each in caught if each.category is DataWarning]
+        return [str(warning.message) for warning in caught if warning.category is DataWarning]
 
     for roi in plan.all_rois:
         caveats(plan.roi_options(plan.units[0], roi))  # its job gives these

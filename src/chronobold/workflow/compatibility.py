@@ -48,7 +48,7 @@ def check_compatibility(refuse: Refuse, config: Config) -> None:
                 f"`methods.{name}` works on regions, and the ROI '{undivided[0]}' has none.",
                 "Give every ROI an `atlas`, several `spheres` or a list of masks.",
             )
-    decoders = (decoder_class(each.type)(**each.params) for each in config.methods.values())
+    decoders = (decoder_class(method.type)(**method.params) for method in config.methods.values())
     if (config.models.save or config.events.unknown) and not any(map(can_be_saved, decoders)):
         problem = "`models.save` and `events.unknown` need a method that can be saved."
         refuse(problem, f"Add one of these: {SAVABLE}.")
@@ -110,16 +110,16 @@ def _check_regions(refuse: Refuse, config: Config) -> None:
     ):
         refuse("`groups` and an ROI's `localiser` need a dataset of your own.", "Add `bids_dir`.")
     selectors = [config.features, *(method.features for method in config.methods.values())]
-    if config.events.target and any(each.contrast for each in selectors):
+    if config.events.target and any(selector.contrast for selector in selectors):
         refuse("`features.contrast` weighs classes, and `events.target` has none.", "Use `anova`.")
-    divided = [name for name, roi in config.rois.items() if roi.each]
-    for name in divided:
+    atlases = [name for name, roi in config.rois.items() if roi.each]
+    for name in atlases:
         if not (config.rois[name].has_regions or config.seg):
             remedy = "Give it an `atlas`, several `spheres` or a list of masks."
             refuse(f"`rois.{name}` has no regions for `each` to score.", remedy)
         for other in (other for other in config.rois if other.startswith(f"{name}.")):
             refuse(f"In the tables, the ROI '{other}' could be a region of '{name}'.", "Rename it.")
-    if not divided:
+    if not atlases:
         return
     apart = "Use it in another of the `analyses`."
     for name, method in config.methods.items():
@@ -135,7 +135,7 @@ def _check_regions(refuse: Refuse, config: Config) -> None:
         "models.save": config.models.save,
         "events.unknown": config.events.unknown,
     }
-    for key in (key for key, is_set in wholes.items() if is_set and divided == list(config.rois)):
+    for key in (key for key, is_set in wholes.items() if is_set and atlases == list(config.rois)):
         refuse(f"`{key}` is for whole ROIs, and there is none.", "Add an ROI without `each`.")
 
 

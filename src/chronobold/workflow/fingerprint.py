@@ -46,7 +46,7 @@ def _file(module: str) -> Path | None:
         return Path(spec.origin) if spec and spec.origin else None
     path = _PACKAGE.joinpath(*parts)
     candidates = (path / "__init__.py", path.with_suffix(".py")) if parts else ()
-    return next((each for each in candidates if each.is_file()), None)
+    return next((candidate for candidate in candidates if candidate.is_file()), None)
 
 
 @cache

@@ -78,16 +78,16 @@ def _idle_parts(config: Config) -> dict[str, str]:
         idle["paper"] = "`paper.figures` is empty"
     if not config.permutations:
         sections = (getattr(config, name) for name in ("timecourse", "rsa", *QUESTIONS))
-        if not any(each.permutations for each in sections):
+        if not any(section.permutations for section in sections):
             key = "inference.per_job" if config.searchlight.permutations else "inference"
             idle[key] = "there are no `permutations`"
     methods = config.methods.values()
-    if not any(decoder_class(each.type)(**each.params).needs_shift for each in methods):
+    if not any(decoder_class(method.type)(**method.params).needs_shift for method in methods):
         cause = "no method has `shift_s: optimal`"
         idle |= {f"label_shift.{key}": cause for key in ("range_s", "step_s", "criterion", "roi")}
-    if not any(each.type in ("scanwise", "cnn") for each in methods):
+    if not any(method.type in ("scanwise", "cnn") for method in methods):
         idle["label_shift"] = "no method classifies single scans"
-    is_taken = any(each.features == config.features for each in methods)
+    is_taken = any(method.features == config.features for method in methods)
     if not (is_taken or (config.timecourse.enabled and not config.timecourse.methods)):
         idle["features"] = "every method has its own, or like `joint` takes none but its own"
     return idle

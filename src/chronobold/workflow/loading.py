@@ -36,16 +36,16 @@ class Checker:
     def refuse(self, problem: str, remedy: str) -> None:
         self.errors.append(InputError(self.source, problem, remedy))
 
-    def mapping(self, given: Any, where: str) -> dict[str, Any]:
+    def mapping(self, given: object, where: str) -> dict[str, Any]:
         if given is None or isinstance(given, Mapping):
             return {str(key): value for key, value in (given or {}).items()}
         self.refuse(f"`{where}` is {given!r}.", f"Give it keys and values: `{where}: {{...}}`.")
         return {}
 
-    def values(self, section: type, given: Any, where: str, also: tuple[str, ...] = ()) -> Any:
+    def values(self, section: type, given: object, where: str, also: tuple[str, ...] = ()) -> Any:
         """The keys that are set, converted to their types. Those in `also` are the caller's."""
         hints = get_type_hints(section, include_extras=True)
-        known = {each.name: each for each in documented_fields(section)}
+        known = {option_field.name: option_field for option_field in documented_fields(section)}
         values = {}
         for key, value in self.mapping(given, where).items():
             path = f"{where}.{key}" if where else key
@@ -70,13 +70,13 @@ class Checker:
             self.refuse(f"In `{where}`: {error}.", "Change these settings so that they agree.")
             return section()
 
-    def section(self, section: type, given: Any, where: str) -> Any:
+    def section(self, section: type, given: object, where: str) -> Any:
         before = len(self.errors)
         values = self.values(section, given, where)
         return self.build(section, values if len(self.errors) == before else {}, where)
 
 
-def _convert(hint: Any, value: Any) -> Any:
+def _convert(hint: Any, value: object) -> Any:
     adapter: TypeAdapter[Any] = TypeAdapter(hint, config=_RULES)
     try:
         return adapter.validate_python(value)
@@ -89,7 +89,7 @@ def _convert(hint: Any, value: Any) -> Any:
         raise
 
 
-def _other_readings(value: Any) -> list[Any]:
+def _other_readings(value: object) -> list[Any]:
     """`off` for null, and one item for a list of one."""
     if isinstance(value, Mapping):
         return [{k: each if isinstance(each, list | dict) else [each] for k, each in value.items()}]
@@ -98,7 +98,7 @@ def _other_readings(value: Any) -> list[Any]:
     return [] if value is None else [[value]]
 
 
-def _explain(path: str, value: Any, error: ValidationError, doc: str) -> tuple[str, str]:
+def _explain(path: str, value: object, error: ValidationError, doc: str) -> tuple[str, str]:
     details = error.errors()
     expected = " or ".join(
         dict.fromkeys(each["msg"].removeprefix("Input ").split(", unable")[0] for each in details)
@@ -193,7 +193,7 @@ def _analyses(
                 InputError(each.source, each.problem, each.remedy + advice)
                 for each in (error, *error.others)
             ]
-    if any(each.loula_simulation.n_repetitions for each in configs.values()):
+    if any(config.loula_simulation.n_repetitions for config in configs.values()):
         checker.refuse("`loula_simulation` cannot have `analyses`.", "Leave one out.")
     raise_all(checker.errors)
     return configs
@@ -223,7 +223,7 @@ def _inherited_cause(rest: Mapping[str, Any], own: Mapping[str, Any]) -> str:
 _WHOLE = (("events", "classes"), ("cv", "train"), ("cv", "test"), ("features", "contrast"))
 
 
-def _over(base: Any, own: Any, path: tuple[str, ...] = ()) -> Any:
+def _over(base: object, own: object, path: tuple[str, ...] = ()) -> Any:
     """An analysis's `own` settings, merged over the rest of the config."""
     if len(path) == 1 and own is not None:
         base, own = _spelled_out(path[0], base), _spelled_out(path[0], own)
@@ -233,7 +233,7 @@ def _over(base: Any, own: Any, path: tuple[str, ...] = ()) -> Any:
     return {**base, **{key: _over(base.get(key), each, (*path, key)) for key, each in own.items()}}
 
 
-def _merge(base: Any, layer: Any) -> Any:
+def _merge(base: object, layer: object) -> Any:
     if not (isinstance(base, Mapping) and isinstance(layer, Mapping)):
         return layer
     return {**base, **{key: _merge(base.get(key), value) for key, value in layer.items()}}
@@ -244,10 +244,12 @@ def _homes() -> dict[str, str]:
     rare |= {"betas", "rsa", "searchlight", *QUESTIONS}
     usual = {name: section for name, section in SECTIONS.items() if name not in rare}
     homes = {f.name: f"under `{n}`" for n, s in usual.items() for f in documented_fields(s)}
-    return homes | {each.name: "at the top level" for each in documented_fields(Config)}
+    return homes | {
+        option_field.name: "at the top level" for option_field in documented_fields(Config)
+    }
 
 
-def _spelled_out(section: str, given: Any) -> Any:
+def _spelled_out(section: str, given: object) -> Any:
     """`features: pca` and `cv: block` are short forms, and `rsa: {}` switches that section on."""
     if getattr(SECTIONS.get(section), "is_enabled_by_name", False):
         if isinstance(given, Mapping):
@@ -260,7 +262,7 @@ def _spelled_out(section: str, given: Any) -> Any:
     return {key: given} if key and isinstance(given, str) else given
 
 
-def _named(checker: Checker, given: Any, where: str) -> dict[str, Any]:
+def _named(checker: Checker, given: object, where: str) -> dict[str, Any]:
     if where == "methods" and isinstance(given, str):
         given = [given]
     if where == "methods" and isinstance(given, list) and all(isinstance(g, str) for g in given):
@@ -269,7 +271,7 @@ def _named(checker: Checker, given: Any, where: str) -> dict[str, Any]:
 
 
 def _method(
-    checker: Checker, name: str, given: Any, default_features: FeatureOptions, target: Target
+    checker: Checker, name: str, given: object, default_features: FeatureOptions, target: Target
 ) -> MethodOptions | None:
     where = f"methods.{name}"
     given = checker.mapping(given, where)

@@ -73,7 +73,7 @@ def _located(error: InputError, where: str) -> list[InputError]:
 def _plan_analyses(plan: Plan, is_cluster_job: bool) -> None:
     configs, errors = plan.config.analyses, []
     # Subjects are brought to one grid if any analysis decodes across them.
-    is_across = any(each.cv.scheme == "subject" for each in configs.values())
+    is_across = any(config.cv.scheme == "subject" for config in configs.values())
     plan.config = replace(plan.config, cv=CvOptions(scheme="subject" if is_across else "run"))
     if not is_cluster_job:
         plan.inventory.warnings.clear()  # each analysis's survey has those that concern it

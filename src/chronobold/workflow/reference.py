@@ -63,7 +63,9 @@ def _governed(names: Sequence[str]) -> str:
 
 def _section_stages(name: str) -> Sequence[str]:
     """Unless it names others, a section governs the stage that declares it."""
-    (field,) = (each for each in documented_fields(Config) if each.name == name)
+    (field,) = (
+        option_field for option_field in documented_fields(Config) if option_field.name == name
+    )
     own = [own for own, stage in zip(NAMES, stages(), strict=True) if name in stage.options]
     return list(field.metadata["stages"] or own)
 

@@ -22,7 +22,7 @@ def space_errors(plan: Plan) -> list[InputError]:
     checked = set()
     for unit in plan.units:
         rois = [plan.roi_options(unit, roi) for roi in plan.all_rois]
-        first, paths = plan.runs(unit)[0], [path for each in rois for path in each.paths]
+        first, paths = plan.runs(unit)[0], [path for roi in rois for path in roi.paths]
         if mask := plan.config.preprocess.brain_mask:
             paths.append(plan.resolve(mask, first.subject))
         mesh = plan.config.mesh and plan.mesh(unit)

@@ -59,6 +59,13 @@ class Signature:
     config: str = field(compare=False)
 
 
+def user_files(params: Mapping[str, object]) -> Sequence[str]:
+    """Those that a job reads. A stage of an earlier release lists them as `given`."""
+    listed = params.get("user_files", params.get("given", ()))
+    assert isinstance(listed, Sequence)
+    return listed
+
+
 def job_folder(root: str, output: str) -> str:
     """Of the job whose first result is `output`, since a change of method can change its rule."""
     # The suffix keeps the folder out of a user's search for *.csv.
@@ -76,10 +83,10 @@ class Stamps:
         self._plan, self._say = plan, say
         self._root = plan.layout.root
         self._contents = Contents(plan.layout.top(".chronobold/digests"))
-        sections = (each for stage in stages() for each in stage.sections.values())
+        sections = (section for stage in stages() for section in stage.sections.values())
         self._code = {*METHODS.values(), *sections}
         self._stamps: dict[tuple[str, str, str], str] = {}
-        self._given: dict[str, Sequence[str]] = {}  # by stamp
+        self._paths: dict[str, Sequence[str]] = {}  # by stamp
         self._changes: dict[str, list[str]] = {}  # by the digest of an earlier config
         self._reasons: set[str] = set()
         self._is_running = False
@@ -92,14 +99,12 @@ class Stamps:
     def of_job(
         self, output: str, script: Path, inputs: object, params: Mapping[str, object]
     ) -> str:
-        """The stamp of the job that writes `output`. `params["given"]` lists the user's files."""
-        listed = params.get("given", ())
-        assert isinstance(listed, Sequence)
-        given = [path for path in listed if not self._plan.makes(path)]
+        """The stamp of the job that writes `output`."""
+        paths = [path for path in user_files(params) if not self._plan.makes(path)]
         # A file's name may name a region or tell a space. Its folder is only a way to reach it.
-        names = {path: os.path.basename(path) for path in given}
+        names = {path: os.path.basename(path) for path in paths}
         portable = self._portable([inputs, params], names)
-        given = list(names)
+        paths = list(names)
         files: dict[str, str] = {}
         for path, name in names.items():
             files[name] = files.get(name, "") + self._contents.digest(path)
@@ -108,14 +113,14 @@ class Stamps:
         key = output, signature.code, settings
         if key not in self._stamps:
             self._stamps[key] = self._stamp(output, signature)
-            self._given[self._stamps[key]] = given
+            self._paths[self._stamps[key]] = paths
         return self._stamps[key]
 
     def revoke_outdated(self) -> list[str]:
         """After the last job: the files that changed meanwhile. Their readers will run again."""
         changed = self._contents.written_since()
-        for stamp, given in self._given.items():
-            if not changed.isdisjoint(given):
+        for stamp, paths in self._paths.items():
+            if not changed.isdisjoint(paths):
                 Path(stamp).unlink(missing_ok=True)
         return sorted(changed)
 
@@ -139,7 +144,10 @@ class Stamps:
             return {key: self._portable(each, names) for key, each in value.items()}
         if is_dataclass(value):
             kind = type(value)
-            own = {each.name: getattr(value, each.name) for each in fields(value)}
+            own = {
+                option_field.name: getattr(value, option_field.name)
+                for option_field in fields(value)
+            }
             # The job's script does not import a question that only the registry names.
             is_question = isinstance(value, Question)
             code = class_fingerprint(f"{kind.__module__}:{kind.__name__}") if is_question else ""

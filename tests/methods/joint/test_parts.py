@@ -22,7 +22,7 @@ from chronobold.methods.joint.evidence import (
 )
 from chronobold.methods.joint.spatial import fit_filters
 from chronobold.methods.joint.timing import mixtures, responses
-from chronobold.methods.joint.training import Prepared, Relevance, WhitenedRuns, common_delays
+from chronobold.methods.joint.training import Relevance, WhitenedRun, WhitenedRuns, common_delays
 
 CANONICAL = np.array([6.0])
 
@@ -39,7 +39,7 @@ def test_filtered_and_censored_noise_comes_out_white(tr_s, monkeypatch):
     kept = ~np.isin(np.arange(100), [0, 30, 31, 32, 70])
     run = Run.from_arrays(noise[50:], tr_s, [10.0], kept=kept, high_pass_s=60, zscore=False)
     monkeypatch.setattr("chronobold.methods.joint.training._WHITE_SHARE", 0)
-    part = Prepared(run, [6.0])
+    part = WhitenedRun(run, [6.0])
     assert part.correlation == pytest.approx(0.7, abs=0.02)
     white = part.whitener @ run.data * np.sqrt(1 - 0.7 ** (2 * tr_s))
     spectrum = np.linalg.eigvalsh(white @ white.T / 8000)[-part.timing.filter.degrees_of_freedom :]
@@ -112,7 +112,7 @@ def test_the_course_model_finds_a_planted_response_and_signatures():
     rng = np.random.default_rng(0)
     onsets = 6.0 * np.arange(62) + rng.uniform(0, 3, 62)
     run = Run.from_arrays(rng.normal(size=(200, 1)), 2.0, onsets, 1.0)
-    part, contrasts = Prepared(run, []), contrast_codes(np.full(3, 1 / 3))
+    part, contrasts = WhitenedRun(run, []), contrast_codes(np.full(3, 1 / 3))
     covariance, lingering = np.array([[1, 0.5], [0.5, 2]]), [0.6, 0.4] @ mixtures([5, 9])
     codes = [rng.permutation(62) % 3 for _ in range(30)]
     design, signatures = part.responses @ lingering, 4 * contrasts @ covariance

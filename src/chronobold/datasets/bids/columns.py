@@ -92,7 +92,7 @@ def check_columns(runs: Sequence[EventColumns], names: Iterable[str], where: str
     for name in names:
         tasks = {run.entity("task") for run in runs if run.has(name)}
         if not tasks:
-            known = dict.fromkeys(each for run in runs for each in run.table.names if each)
+            known = dict.fromkeys(name for run in runs for name in run.table.names if name)
             problem = f"No events file has the column '{name}'."
             raise InputError(where, problem, suggestion(name, [*known, *ENTITIES]))
         for run in runs:

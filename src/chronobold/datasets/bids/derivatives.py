@@ -42,7 +42,7 @@ def _holding(folders: list[str], mark: str) -> list[str]:
 
 
 def _below(root: str, patterns: Iterable[str]) -> list[str]:
-    found = (sorted(glob.glob(os.path.join(glob.escape(root), each))) for each in patterns)
+    found = (sorted(glob.glob(os.path.join(glob.escape(root), pattern))) for pattern in patterns)
     return _distinct(folder for folders in found for folder in folders)
 
 
@@ -75,7 +75,9 @@ def _belongs(derived: str, raw: BidsTree) -> bool:
     if not os.access(derived, os.R_OK) or os.path.samefile(derived, raw.root):
         return False
     images = BidsTree(derived).images
-    return any(each.entities.get("sub") in raw.subjects and raw.has_events(each) for each in images)
+    return any(
+        image.entities.get("sub") in raw.subjects and raw.has_events(image) for image in images
+    )
 
 
 def nearby_derivatives(raw: BidsTree, mark: str = "_desc-preproc_") -> list[str]:
@@ -108,7 +110,9 @@ def raw_dataset(folder: str) -> tuple[str, str | None]:
     candidates = _below(folder, _RAW_NAMES)
     if not _holding([folder], "_desc-"):
         is_top = not _below(folder, ["sub-*/"])
-        return next((each for each in candidates if is_top and _has_events(each)), folder), None
+        return next(
+            (candidate for candidate in candidates if is_top and _has_events(candidate)), folder
+        ), None
     for study in _studies_around(folder):
         candidates += [study, *_below(study, _RAW_NAMES)]
     for each in candidates:

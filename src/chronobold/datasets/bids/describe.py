@@ -108,8 +108,8 @@ def _best_first(raw: BidsTree, folders: list[str], asked: DatasetOptions) -> lis
         for key in ("task", "space", "seg"):
             if (label := getattr(asked, key)) is not None:
                 images = keep(images, key, [label.removeprefix(f"{key}-")])
-        kinds = {each.kind for each in images}
-        aligned = [each for each in images if is_aligned(each.entities.get("space", ABSENT))]
+        kinds = {image.kind for image in images}
+        aligned = [image for image in images if is_aligned(image.entities.get("space", ABSENT))]
         images = aligned or images
         inside = not name.startswith(os.pardir)
         suits = (

@@ -65,7 +65,7 @@ def _run_labels(acquisitions: list[Entities]) -> dict[tuple[str, ...], str]:
     for runs in sessions.values():
         numbers = [entities.get("run", "1") for entities in runs]
         keys = ["task", "acq", "ce", "dir"]
-        keys = [key for key in keys if len({each.get(key) for each in runs}) > 1]
+        keys = [key for key in keys if len({run.get(key) for run in runs}) > 1]
         keys = keys if len(set(numbers)) < len(numbers) else []
         for number, entities in zip(numbers, runs, strict=True):
             extra = [f"{key}-{entities[key]}" for key in keys if key in entities]

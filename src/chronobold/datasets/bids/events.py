@@ -363,7 +363,7 @@ def read_events(
 
 
 def save_events(path: PathLike, events: Iterable[Event]) -> None:
-    names = [each.name for each in fields(Event) if each.compare]
+    names = [option_field.name for option_field in fields(Event) if option_field.compare]
     write_csv(path, ({name: getattr(event, name) for name in names} for event in events), names)
 
 

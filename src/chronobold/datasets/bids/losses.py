@@ -98,7 +98,7 @@ def _warn_of_unlabelled_matches(
     is_kept = columns.matches(options.where or {})
     for name, selector in options.class_selectors.items():
         conditions = [selector[column] for column in selector if column not in ENTITIES]
-        if all(isinstance(each, Mapping) and "not" in each for each in conditions):
+        if all(isinstance(condition, Mapping) and "not" in condition for condition in conditions):
             continue  # rest meets these by having no values
         is_met = columns.matches(selector)
         if any(is_met[row] and is_kept[row] for row in rest):

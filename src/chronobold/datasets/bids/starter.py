@@ -174,7 +174,7 @@ def _format(found: Description) -> str:
 def _more_columns(found: Description) -> str:
     """Those of the first run's events."""
     names = label_candidates(read_event_table(found.runs[0].events))
-    listed = _listed([each for each in names if each != found.events.label_column])
+    listed = _listed([name for name in names if name != found.events.label_column])
     return listed and f"{listed} (for events.where, events.keep or events.target)"
 
 

@@ -160,7 +160,7 @@ def _inspect_files(
                     _check_cleaning(run, header, options)
             timing = timing_of(run.bold, header, run.sidecars, run.raw_bold)
             _warn_if_nothing_is_filtered(run.bold, timing, options.low_pass_s)
-            known[run.name] = header, timing, [each.message for each in caught]
+            known[run.name] = header, timing, [warning.message for warning in caught]
 
 
 def _inspect(
@@ -310,5 +310,5 @@ def survey(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
         result = _survey(dataset, events, preprocess, {} if known is None else known)
-    messages = (str(each.message) for each in caught if each.category is DataWarning)
+    messages = (str(warning.message) for warning in caught if warning.category is DataWarning)
     return replace(result, warnings=_summarise(messages))

@@ -210,7 +210,7 @@ class BidsTree:
             self._files.setdefault((folder, kind), []).append(BidsFile(path, folder, entities))
 
     def unreadable(self, subjects: list[str]) -> list[InputError]:
-        return [self._unreadable[each] for each in subjects if each in self._unreadable]
+        return [self._unreadable[subject] for subject in subjects if subject in self._unreadable]
 
     def _applicable(self, image: BidsFile, folder: tuple[str, ...], kind: str) -> list[BidsFile]:
         """The files in one folder that have no entity but the image's, the most general first."""

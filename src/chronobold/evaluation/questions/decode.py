@@ -41,7 +41,7 @@ def scored(held_out: HeldOut, with_stimuli: bool = False) -> AnyScored:
     stimulus = None
     if with_stimuli:
         stimulus = stimuli_of([row.get("cv_group", "") for row in trials.columns], held_out.true)
-    if study.target.is_graded:
+    if study.target.is_continuous:
         labels = held_out.true, held_out.values
         return ScoredValues(study.target, *labels, *places, held_out.baseline, stimulus=stimulus)
     true, predicted = (

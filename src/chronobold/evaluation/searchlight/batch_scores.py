@@ -89,7 +89,9 @@ class Fidelity(BatchScore):
         points = np.array([target.encode(each) for each in true]).transpose(2, 0, 1)
         self._true = self._by_fold((points - points.mean(axis=2, keepdims=True)) / len(runs))
         self._centres = [
-            np.array([target.centre(each[own]) for each in labellings], np.float32).T[..., None]
+            np.array([target.centre(labelling[own]) for labelling in labellings], np.float32).T[
+                ..., None
+            ]
             for own in trained
         ]
 

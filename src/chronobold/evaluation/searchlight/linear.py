@@ -74,7 +74,10 @@ class LinearScorer:
         delays: Mapping[int, Delayed],
     ) -> None:
         """`delays` holds each fold's, by its index."""
-        target, pooled = study.target, np.array([np.concatenate(each) for each in labellings])
+        target, pooled = (
+            study.target,
+            np.array([np.concatenate(labelling) for labelling in labellings]),
+        )
         folds = [fold for fold in study.folds if np.concatenate(fold.test).any()]
         trained, tested = (
             [np.flatnonzero(np.concatenate(getattr(fold, side))) for fold in folds]
@@ -83,15 +86,17 @@ class LinearScorer:
         runs = np.repeat(np.arange(len(study.runs)), list(map(len, study.labels)))
         self._score = BATCH_SCORES[target.kind](target, pooled, trained, tested, runs)
         true = pooled[0][np.concatenate(tested)]
-        self._chance = 0.0 if target.is_graded else class_chance(true, study.n_trained)
+        self._chance = 0.0 if target.is_continuous else class_chance(true, study.n_trained)
         self._delays = delays
-        self._is_graded, outputs = target.is_graded, target.outputs(pooled.ravel())
+        self._is_graded, outputs = target.is_continuous, target.outputs(pooled.ravel())
         coded = np.stack([target.encode(each, outputs) for each in pooled], axis=2)
         self._shape, coded = coded.shape[1:], coded.reshape(len(runs), -1)
         self._n_columns = coded.shape[1]
         counts = [coded[own].sum(axis=0) for own in trained]
-        self._is_uneven = not target.is_graded and any(np.ptp(each[each > 0]) for each in counts)
-        if target.is_graded:  # before single precision can round away their differences
+        self._is_uneven = not target.is_continuous and any(
+            np.ptp(each[each > 0]) for each in counts
+        )
+        if target.is_continuous:  # before single precision can round away their differences
             coded = coded - coded[trained[0][0]]
         extra = [probes(len(runs))] if self._is_uneven else []
         self._coded = np.hstack([np.ones((len(runs), 1)), coded, *extra]).astype(np.float32)

@@ -115,7 +115,7 @@ class SearchlightOptions:
         """Its `method` with the `classifier` or `regressor` that it names, if it names one."""
         if not (self.classifier or self.regressor):
             return None
-        if self.classifier if target.is_graded else self.regressor:
+        if self.classifier if target.is_continuous else self.regressor:
             raise ValueError("a classifier predicts classes, and a regressor numbers and angles")
         names = ("classifier", "classifier_options", "regressor", "regressor_options", "delay_s")
         params = {

@@ -26,7 +26,7 @@ Scoring = Callable[[Study, Sequence[Labels]], Scorer]
 
 
 def side_by_side(scorers: Sequence[Scorer]) -> Scorer:
-    return lambda tile: np.hstack([each(tile) for each in scorers])
+    return lambda tile: np.hstack([scorer(tile) for scorer in scorers])
 
 
 def _sphere_studies(study: Study, tile: Tile) -> Iterator[Study]:

@@ -157,7 +157,7 @@ def regression_anova(estimates: Iterable[Array], values: Sequence[Array]) -> Ano
 
 
 def anova_of(estimates: Iterable[Array], labels: Sequence[Array], target: Target) -> Anova:
-    if target.is_graded:
+    if target.is_continuous:
         return regression_anova(estimates, target.centred(labels))
     return one_way_anova(estimates, labels)
 
@@ -283,7 +283,7 @@ def _best_count(
     pooled = np.concatenate(labels)
     coded = (
         np.vstack(target.centred(labels))
-        if target.is_graded
+        if target.is_continuous
         else indicators(pooled, np.unique(pooled))
     )
     coded = coded - coded.mean(axis=0)

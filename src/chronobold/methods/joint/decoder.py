@@ -187,4 +187,4 @@ class Joint(Decoder):
 
 
 def _from(kind: type[_Model], state: dict[str, Any]) -> _Model:
-    return kind(**{each.name: state[each.name] for each in fields(kind)})
+    return kind(**{option_field.name: state[option_field.name] for option_field in fields(kind)})

@@ -25,7 +25,7 @@ from chronobold.methods.joint.timing import (
     responses,
     shared_responses,
 )
-from chronobold.methods.joint.training import Prepared
+from chronobold.methods.joint.training import WhitenedRun
 
 _MEMORY_S = 24.0  # the noise's autocorrelation is tapered to zero over this time
 _WHITE_FLOOR = 0.03  # no frequency is trusted as if it had no noise
@@ -165,7 +165,7 @@ def log_posterior(
 
 
 def fit_course_model(
-    parts: Sequence[Prepared],
+    parts: Sequence[WhitenedRun],
     courses: Sequence[Array],
     codes: Sequence[Array],
     delay_s: float,
@@ -192,7 +192,7 @@ def fit_course_model(
         return np.vstack(flat).reshape(-1, *arrays[0].shape[1:])
 
     def signatures_under(roots: Sequence[Array] | None) -> tuple[Array, Array]:
-        wanted = whitened(roots, [mixture @ each for each in classes])
+        wanted = whitened(roots, [mixture @ name for name in classes])
         return _fit_signatures(wanted, whitened(roots, courses), basis, freedom)
 
     # The signatures, the response and the noise each need the others, so they take turns.
@@ -200,7 +200,7 @@ def fit_course_model(
     for turn in range(2):
         sphering, mixing = signatures_under(roots)
         if turn and learns_shape:
-            candidates = whitened(roots, [each @ mixing for each in classes])
+            candidates = whitened(roots, [name @ mixing for name in classes])
             mixture = _fit_shape(candidates, whitened(roots, courses) @ sphering, delay_s)
         residuals = [
             z @ sphering - mixture @ x @ mixing for z, x in zip(courses, classes, strict=True)

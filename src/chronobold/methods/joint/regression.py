@@ -134,7 +134,7 @@ def _both_filters(runs: Sequence[Run]) -> list[_Filters]:
     if kernel is None or not all(runs[0].shares_kernel(run) for run in runs):
         return compute()
     events = (each for run in runs for each in (run.trials, run.context, run.nuisance))
-    timing = b"|".join(each.onsets.tobytes() + each.durations.tobytes() for each in events)
+    timing = b"|".join(event.onsets.tobytes() + event.durations.tobytes() for event in events)
     return kernel.remember(("joint values", timing, *(run.identity for run in runs)), compute)
 
 
@@ -312,6 +312,8 @@ class JointRegression:
 
     @classmethod
     def restore(cls, state: dict[str, Array]) -> "JointRegression":
-        parts = zip(*(state[each.name] for each in fields(_CourseModel)), strict=True)
+        parts = zip(
+            *(state[option_field.name] for option_field in fields(_CourseModel)), strict=True
+        )
         readouts, models = [*map(Readout, state["weights"])], [_CourseModel(*p) for p in parts]
         return cls(readouts, models, state["colouring"], float(state["widening"]))

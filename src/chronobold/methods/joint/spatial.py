@@ -114,7 +114,7 @@ def fit_filters(
         taught = [training.courses_without(g, values[0], delays_s) for g in range(len(taught))]
 
     def best_of(candidates: Sequence[Array]) -> tuple[int, int]:
-        fits = np.array([agreement(targets, each) for each in candidates])
+        fits = np.array([agreement(targets, candidate) for candidate in candidates])
         return divmod(int(merits(fits, targets[:, 0].size, delays_s).argmax()), len(delays_s))
 
     def weights_of(solution: Array) -> Array:

@@ -49,7 +49,7 @@ def noise_correlation(run: Run, products: Array) -> float:
     return float(coefficient ** (1 / run.tr_s))
 
 
-class Prepared:
+class WhitenedRun:
     """One training run. A row is a usable scan.
 
     `timing` has a filter that also removes the common response at `common_delays_s`, and the mean
@@ -196,12 +196,12 @@ class _Reader:
         self._series: dict[int, tuple[object, Array]] = {}
         self._squares: dict[int, tuple[Hashable, Array]] = {}
         self._keeps = keeps
-        self._prepared: dict[int, tuple[Hashable, Prepared]] = {}
+        self._prepared: dict[int, tuple[Hashable, WhitenedRun]] = {}
 
-    def prepared(self, run: Run, common_delays_s: Sequence[float]) -> Prepared:
+    def prepared(self, run: Run, common_delays_s: Sequence[float]) -> WhitenedRun:
         key, known = (_identity(run), *common_delays_s), self._prepared.get(run.kernel_index)
         if not self._keeps or known is None or known[0] != key:
-            known = self._prepared[run.kernel_index] = key, Prepared(run, common_delays_s)
+            known = self._prepared[run.kernel_index] = key, WhitenedRun(run, common_delays_s)
         return known[1]
 
     def data(self, run: Run) -> Array:
@@ -360,4 +360,4 @@ def _identity(run: Run) -> Hashable:
     events = (run.trials, run.context, run.nuisance)
     arrays = [run.scans, run.frame_times, *(t for e in events for t in (e.onsets, e.durations))]
     arrays.append(nuisance_kinds(run))
-    return run.kernel_index, run.filter, run.subject, *(each.tobytes() for each in arrays)
+    return run.kernel_index, run.filter, run.subject, *(array.tobytes() for array in arrays)

@@ -84,7 +84,7 @@ class ValueModel:
         self._embedding = embed(samples, explicit=not is_ridge)
         counts = [each.shape[1] for each in samples.operators]
         parts = np.split(self._embedding.coordinates, np.cumsum(counts)[:-1])
-        self._centred = np.vstack([each - each.mean(axis=0) for each in parts])
+        self._centred = np.vstack([part - part.mean(axis=0) for part in parts])
         self._weights: Array | None = None
         if is_ridge:
             groups = _groups(samples, np.repeat(np.arange(len(counts)), counts))
@@ -116,7 +116,7 @@ class ValueModel:
         if self._weights is not None:
             return coordinates @ self._weights
         return self._unit * np.column_stack(
-            [each.predict(coordinates) for each in self._regressors]
+            [regressor.predict(coordinates) for regressor in self._regressors]
         )
 
     def maps(self) -> dict[str, Array]:

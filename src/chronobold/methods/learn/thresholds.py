@@ -17,7 +17,7 @@ _SLOPES = np.geomspace(0.5, 16, 11)
 _HARMLESS_LEAN = 0.1
 
 
-def leans(counts: Array, n_dims: int) -> bool:
+def favours_a_class(counts: Array, n_dims: int) -> bool:
     """Whether classes with these numbers of samples, of `n_dims` values each, need thresholds.
 
     The measure is the bias of the nearest class mean on noise, over the spread of its scores.

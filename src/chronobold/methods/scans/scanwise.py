@@ -36,7 +36,7 @@ class Scanwise(ClassifyingDecoder, ShiftedDecoder):
         joined = np.concatenate(labels)
         used = self._thinned(joined)
         self.n_scans_ = int(used.sum())
-        by_run = np.split(used, np.cumsum([len(each) for each in labels])[:-1])
+        by_run = np.split(used, np.cumsum([len(run_labels) for run_labels in labels])[:-1])
         samples = _samples(runs, [np.flatnonzero(each) for each in by_run])
         self.model_ = self._classify(samples, joined[used].astype(int))
 

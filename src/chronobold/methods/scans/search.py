@@ -177,7 +177,9 @@ class ShiftSearch:
 def encode(labels: Sequence[ArrayLike]) -> tuple[Array, list[Array]]:
     """The classes in sorted order, and each run's labels as indices into them."""
     classes = np.unique(np.concatenate([each for each in map(np.asarray, labels) if each.size]))
-    return classes, [np.searchsorted(classes, np.asarray(each, classes.dtype)) for each in labels]
+    return classes, [
+        np.searchsorted(classes, np.asarray(run_labels, classes.dtype)) for run_labels in labels
+    ]
 
 
 def _curves(

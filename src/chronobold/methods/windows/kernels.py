@@ -100,8 +100,8 @@ _MAX_ITERATIONS = 2_000_000
 class Machines:
     """The binary problems that `KernelSVM` makes of `codes` (samples,), which count from 0."""
 
-    def __init__(self, options: ClassifierOptions, codes: Array, leans: bool = False) -> None:
-        self._leans = leans
+    def __init__(self, options: ClassifierOptions, codes: Array, is_biased: bool = False) -> None:
+        self._is_biased = is_biased
         self._cost = HARD_MARGIN_COST if options.margin == "hard" else options.cost
         self._multiclass, self._codes = options.multiclass, codes
         self.code = code_matrix(int(codes.max()) + 1, options.multiclass)
@@ -123,7 +123,7 @@ class Machines:
         intercepts would only name the common one, the thresholds lie at that centre.
         """
         dual, intercept = self.solve(training)
-        if self._leans:
+        if self._is_biased:
             intercept = np.zeros_like(intercept)
         return class_scores(testing @ dual + intercept, self.code, self._multiclass)
 

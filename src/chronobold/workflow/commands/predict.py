@@ -58,7 +58,7 @@ def execute(arguments: argparse.Namespace) -> int:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
         rows = predict_dataset(model, dataset, arguments.unknown)
-    for message in dict.fromkeys(str(each.message) for each in caught):
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
         print(f"Warning: {message}", file=sys.stderr)
     try:
         write_csv(arguments.output, rows, COLUMNS)
@@ -69,9 +69,9 @@ def execute(arguments: argparse.Namespace) -> int:
     origin = ", by a model of simulated data" if model.training.simulated else ""
     print(f"Wrote {arguments.output}: {len(predicted)} of {len(rows)} trials predicted{origin}.")
     known, target = [row for row in predicted if row["true"]], model.training.events.predicted
-    if known and target.is_graded:
+    if known and target.is_continuous:
         true, found = (target.parse([row[key] for row in known]) for key in ("true", "predicted"))
-        mae = target.figures(true, found, 0 * true)["mae"]
+        mae = target.metrics(true, found, 0 * true)["mae"]
         print(f"Of the {len(known)} with a known value, the mean absolute error is {mae:.3g}.")
     elif hits := [row["true"] == row["predicted"] for row in known]:
         print(f"Of the {len(hits)} with a known class, {sum(hits) / len(hits):.1%} are right.")

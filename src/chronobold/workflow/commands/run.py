@@ -119,7 +119,7 @@ def _make_absolute(settings: dict[str, Any]) -> None:
         settings.get("searchlight"),
         *(rois.values() if isinstance(rois, dict) else ()),
     ]
-    for section in (each for each in sections if isinstance(each, dict)):
+    for section in (section for section in sections if isinstance(section, dict)):
         for key in _PATHS:
             if key in section:
                 section[key] = _absolute(section[key])
