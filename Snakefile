@@ -6,9 +6,10 @@ from snakemake.utils import min_version
 
 min_version("9.27")
 
+from chronobold.workflow import snakemake_internals as internals
+
 ROOT = str(workflow.current_basedir)
-# Another Snakefile may load this one, as a module or by `include:`.
-IS_MAIN = len(workflow.included_stack) == 1
+IS_MAIN = internals.is_main_snakefile(workflow)
 STARTED = time.time()
 
 
@@ -35,11 +36,11 @@ include: "workflow/rules/stamps.smk"
 if IS_MAIN:
 
     onerror:
-        cancel_scheduler_timers()
+        internals.cancel_scheduler_timers()
         end()
 
     onsuccess:
-        cancel_scheduler_timers()
+        internals.cancel_scheduler_timers()
         end()
         warn_of_leftovers()
         logger.info(f"The results are in {os.path.abspath(OUT.root)}")

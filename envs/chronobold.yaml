@@ -19,6 +19,6 @@ dependencies:
   - pyyaml>=6.0
   - scikit-learn>=1.6
   - scipy>=1.13
-  - snakemake-minimal>=9.27,<10
+  - snakemake-minimal>=9.27,<9.28
   - threadpoolctl>=3.5
   - pytorch>=2.4,<3

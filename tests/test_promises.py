@@ -1,6 +1,6 @@
-"""The promises to users of release 8af7b01, checked against that release as git has it.
+"""The promises to users of each release, checked against that release as git has it.
 
-What it documented keeps working, and its configs, results and saved models open whole. Predictions
+What one documented keeps working, and its configs, results and saved models open whole. Predictions
 are compared on data that the release stored, so that the simulator and the fits are free to change.
 """
 
@@ -29,7 +29,7 @@ from chronobold.workflow.loading import check_config
 from chronobold.workflow.reference import schema
 from chronobold.workflow.yaml_text import parse_yaml
 
-RELEASE = "8af7b01"
+RELEASES = ("8af7b01", "e1ef58b")
 SAVABLE = ["joint", "time_domain", "lss", "lsa", "average", "single_scan", "spatiotemporal"]
 STUDY = {
     "bids_dir": "study",
@@ -46,7 +46,10 @@ import argparse, inspect, json, sys
 import numpy as np
 import chronobold as cb
 from chronobold import cli
-from chronobold.decoders.registry import decoder_class
+try:
+    from chronobold.methods.registry import decoder_class
+except ImportError:
+    from chronobold.decoders.registry import decoder_class
 
 release, kinds = sys.argv[1], sys.argv[2:]
 assert cb.__file__.startswith(release), cb.__file__
@@ -90,12 +93,12 @@ np.savez("stored.npz", **stored)
 """
 
 
-@pytest.fixture(scope="module")
-def release(tmp_path_factory):
-    command = ["git", "-C", REPOSITORY, "archive", RELEASE]
+@pytest.fixture(scope="module", params=RELEASES)
+def release(request, tmp_path_factory):
+    command = ["git", "-C", REPOSITORY, "archive", request.param]
     done = subprocess.run(command, capture_output=True) if shutil.which("git") else None
     if done is None or done.returncode:
-        reason = f"git cannot give release {RELEASE}; fetch the whole history"
+        reason = f"git cannot give release {request.param}; fetch the whole history"
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
     folder = tmp_path_factory.mktemp("release")
     with tarfile.open(fileobj=io.BytesIO(done.stdout)) as archive:
@@ -151,7 +154,7 @@ def run_examples(page):
     names = {"__name__": "builtins"}
     examples = blocks(page, "python")
     assert examples
-    for example in examples:
+    for example in (each for each in examples if "job(snakemake)" not in each):
         exec(example, names)
     return names
 

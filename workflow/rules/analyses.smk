@@ -22,12 +22,9 @@ COMMON_RULES = list(own_rules())
 def declare(plan):
     """Declare an analysis's rules as `decode__name` and so on, and return their namespace."""
     suffix = "__" + slug(plan.name).replace("+", "_")
-    given = {"plan": plan, "environment": ENVIRONMENT}
-    workflow.module(suffix, snakefile="module.smk", config=given)
+    settings = {"plan": plan, "environment": ENVIRONMENT}
     common = COMMON_RULES if plan.layout.shares_rois else CLEANING_RULES
-    # This is `use rule * from ... exclude ... as ...`, which takes no variables.
-    workflow.userule(["*"], suffix, common, f"*{suffix}")(lambda: None)
-    return workflow.globals[suffix]
+    return internals.use_module(workflow, suffix, "module.smk", settings, exclude=common)
 
 
 ANALYSES = {name: declare(plan) for name, plan in PLAN.analyses.items()}

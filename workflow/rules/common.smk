@@ -1,9 +1,9 @@
-import inspect
 import os
 
 from chronobold.io.layout import GROUP
 from chronobold.stages import resources as estimate
 from chronobold.stages import dataset, papers, searchlight, stage
+from chronobold.workflow.snakemake_internals import signed
 
 OUT = PLAN.layout
 
@@ -14,12 +14,6 @@ wildcard_constraints:
     roi=r"[\w+]+",
     method=r"[\w+]+",
     part=r"\d+of\d+",
-
-
-def signed(function):
-    """Snakemake asks for the signature twice in every call, which is a tenth of a large plan's time."""
-    function.__signature__ = inspect.signature(function)
-    return function
 
 
 def settings(name, wildcard=None):

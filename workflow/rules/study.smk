@@ -1,18 +1,17 @@
 # What is done once for a run of the workflow: the plan, the locks and the stamps.
 import atexit
 import functools
-import gc
 import os
 import sys
 
-from chronobold.workflow.warm import cancel_scheduler_timers, start_jobs_warm
 
 # A user's Snakefile that loads ours keeps its own hooks, and its own way of starting jobs.
 if IS_MAIN and workflow.is_main_process and not workflow.output_settings.dryrun:
     # First, so that the jobs' Python starts while the study is being planned.
-    start_jobs_warm()
+    internals.start_jobs_warm()
 
 from chronobold.core.errors import InputError
+from chronobold.core.notices import Notice, notify
 from chronobold.workflow.folder import leftover_tables, lock_units, study_warnings
 from chronobold.workflow.hosting import handed_config
 from chronobold.workflow.loading import check_config, load_config
@@ -39,22 +38,25 @@ def checked_config():
     return load_config(files, overrides)
 
 
+def say(text, log=logger.info):
+    log(text)
+    notify(Notice("message", text))
+
+
 def or_exit(function):
     """Call it, and end without a traceback on a user's mistake."""
     try:
         return function()
     except InputError as error:
+        notify(Notice("problem", str(error)))
         sys.exit(f"\n{error}\n")
 
 
 if IS_MAIN:
-    # Planning makes millions of lasting objects, which the collector would walk again and again,
-    # and once more on exit.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
+    internals.collect_garbage_rarely()
 
 PLAN = or_exit(lambda: make_plan(checked_config(), is_cluster_job=not workflow.is_main_process))
-STAMPS = Stamps(PLAN, logger.info)
+STAMPS = Stamps(PLAN, say)
 ENVIRONMENT = os.path.join(ROOT, "envs", "chronobold.yaml")
 WARNED = set()
 
@@ -62,7 +64,7 @@ WARNED = set()
 def warn(message):
     if message not in WARNED:
         WARNED.add(message)
-        logger.warning(f"Warning: {message}")
+        say(f"Warning: {message}", logger.warning)
 
 
 @functools.cache
@@ -70,10 +72,12 @@ def begin():
     """When Snakemake first asks for one of our jobs. A module cannot have an `onstart`."""
     if workflow.executor_plugin is None or workflow.dryrun:
         return
-    or_exit(lambda: lock_units(OUT, [unit for plan in PLAN.each_analysis for unit in plan.units]))
+    units = [unit for plan in PLAN.each_analysis for unit in plan.units]
+    if not or_exit(lambda: lock_units(OUT, units)):
+        warn(f"The file system cannot lock {OUT.root}. See to it that no other run writes there.")
     PLAN.save()
     STAMPS.enforce()
-    logger.info(PLAN.found())
+    say(PLAN.found())
     for plan in PLAN.each_analysis:
         for message in plan.inventory.warnings:
             warn(message)
@@ -97,6 +101,6 @@ def warn_of_leftovers():
 
 def own_rules():
     """By the names that they have here, which a user's Snakefile may change."""
-    declared = {name: proxy.rule for name, proxy in rules._rules.items()}
+    declared = internals.declared_rules(rules)
     folder = os.path.join(ROOT, "workflow", "rules")
     return {name: each for name, each in declared.items() if str(each.basedir) == folder}

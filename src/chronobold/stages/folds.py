@@ -1,7 +1,6 @@
 """The folds job: which trials can be decoded, and their role in each fold."""
 
 import statistics
-import sys
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from typing import Protocol
 from chronobold.cleaning.copies import refuse_copies
 from chronobold.core.arrays import Array, Row
 from chronobold.core.errors import InputError, warn_of_data
+from chronobold.core.notices import announce
 from chronobold.core.runs import Run, RunKey, Space
 from chronobold.core.target import Target
 from chronobold.datasets.bids.censoring import MIN_COVERAGE, coverage, load_scans
@@ -165,7 +165,7 @@ def write_folds(
     write_csv(outputs.design, designs)
     for caveat in dict.fromkeys(map(target.worded, caveats)):
         warn_of_data(caveat)
-        print(f"Warning: {owner}: {caveat}", file=sys.stderr)
+        announce(f"Warning: {owner}: {caveat}")
 
 
 def _timed_runs(

@@ -4,6 +4,7 @@ Snakemake's own log goes to a file. `python -m chronobold.workflow.console OUTPU
 Snakemake in this way, with the arguments that follow the folder.
 """
 
+import os
 import re
 import shutil
 import statistics
@@ -15,11 +16,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
+from chronobold.core.notices import LISTENS, Notice, split_line
 from chronobold.io.results import read_csv
 
-_PROGRESS = re.compile(r"(\d+) of (\d+) steps \(")
-_TOTAL = re.compile(r"total\s+(\d+)$")
-_SHOWN = ("Found ", "Warning: ", "Nothing to be done", "Progress: ", "Rerun: ")
 _PLAIN_EVERY_S = 10.0
 _MOST_ROWS, _MOST_WARNINGS, _LAST_LINES = 20, 10, 12
 #: Each kind of target's score, as its column and its name.
@@ -27,37 +26,40 @@ _SCORES = {"balanced_accuracy": "Balanced accuracy", "r": "r", "fidelity": "Fide
 
 
 class Console:
-    """Reads Snakemake's lines, and writes the few that matter to `stream`."""
+    """Writes the workflow's notices to `stream`."""
 
     def __init__(self, stream: TextIO, clock: Callable[[], float] = time.monotonic) -> None:
         self._stream, self._clock = stream, clock
         self._started = self._reported = clock()
         self._bar = ""
         self._said: set[str] = set()
-        self._paragraph: list[str] = []
+        self._has_jobs = False
         self._problems: dict[str, None] = {}
-        self._crash: list[str] = []
+        self._crash = ""
         self._last: list[str] = []
 
-    def read(self, line: str) -> None:
-        line = line.rstrip()
-        if not line:
-            self._paragraph = []
-            return
-        self._paragraph.append(line)
-        self._last = [*self._last[1 - _LAST_LINES :], line]
-        if line.startswith("  Remedy:"):
-            self._problems["\n".join(self._paragraph)] = None
-        elif line.startswith("Traceback") and not self._crash:
-            self._crash = [line]
-        elif len(self._crash) == 1 and not line.startswith(" "):
-            self._crash.append(line)
-        elif line.startswith(_SHOWN):
-            self._once(line)
-        elif _TOTAL.match(line):
+    def show(self, notice: Notice) -> None:
+        if notice.kind == "message":
+            self._once(notice.text)
+        elif notice.kind == "started":
+            self._has_jobs = True
             self._started = self._reported = self._clock()
-        elif found := _PROGRESS.match(line):
-            self._progress(int(found[1]), int(found[2]))
+        elif notice.kind == "progress":
+            self._progress(notice.done, notice.total)
+        elif notice.kind == "problem":
+            self._problems[notice.text] = None
+        else:
+            self._crash = self._crash or notice.text
+
+    def remember(self, line: str) -> None:
+        """The log's last lines stand in for the cause of a failure that no notice gives."""
+        if line.strip():
+            self._last = [*self._last[1 - _LAST_LINES :], line.rstrip()]
+
+    def finish(self) -> None:
+        self._end_bar()
+        if not self._has_jobs:
+            self._say("Nothing to be done: all results are up to date.")
 
     def _say(self, text: str) -> None:
         clear = "\r\033[K" if self._bar else ""
@@ -90,7 +92,6 @@ class Console:
 
     def succeed(self, folder: Path) -> None:
         """The study's other warnings, its scores, and where its report is."""
-        self._end_bar()
         listed = folder / "warnings.csv"
         messages = [row["message"] for row in read_csv(listed)] if listed.exists() else []
         new = [each for each in dict.fromkeys(messages) if not any(each in s for s in self._said)]
@@ -111,7 +112,7 @@ class Console:
         self._end_bar()
         self._say(f"\nThe run did not finish. Finished work is kept, and the full log is {log}\n")
         if self._crash or not self._problems:
-            cause = "\n    ".join(self._crash[1:] or self._last)
+            cause = self._crash or "\n    ".join(self._last)
             remedy = "See the log. If the inputs are sound, please report it with that file."
             self._say(f"  Problem: {cause}\n  Remedy:  {remedy}")
         if self._problems:
@@ -183,23 +184,32 @@ def run_quietly(command: Sequence[str], output_dir: str, shows_scores: bool = Tr
     with (
         open(log, "a", encoding="utf-8", buffering=1) as kept,
         subprocess.Popen(
-            command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, errors="replace"
+            [*command, "--logger", "chronobold"],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            errors="replace",
+            env=os.environ | {LISTENS: "1"},
         ) as process,
     ):
         assert process.stdout is not None
         try:
             for line in process.stdout:
-                console.read(line)
+                text, notice = split_line(line)
+                console.remember(text)
+                if notice:
+                    console.show(notice)
                 with suppress(OSError):  # a full disk is for the jobs to report
-                    kept.write(line)
+                    kept.write(text)
         except KeyboardInterrupt:  # Snakemake got it too, and must be heard out while it tidies up
             kept.write(process.communicate()[0])
             raise
     if process.returncode:
         console.fail(log)
-    elif shows_scores:
+        return process.returncode
+    console.finish()
+    if shows_scores:
         console.succeed(folder)
-    return process.returncode
+    return 0
 
 
 if __name__ == "__main__":

@@ -15,8 +15,8 @@ from chronobold.io.layout import OutputLayout
 from chronobold.io.results import read_csv
 
 
-def lock_units(layout: OutputLayout, units: Iterable[str]) -> None:
-    """Hold each unit until this process ends, as one byte of one file."""
+def lock_units(layout: OutputLayout, units: Iterable[str]) -> bool:
+    """Hold each unit until this process ends, as one byte of one file. False if none can be."""
     path = layout.top(".chronobold/lock")
     os.makedirs(os.path.dirname(path), exist_ok=True)
     descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o666)
@@ -25,12 +25,13 @@ def lock_units(layout: OutputLayout, units: Iterable[str]) -> None:
             fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB, 1, zlib.crc32(unit.encode()))
         except OSError as error:
             if error.errno not in (errno.EACCES, errno.EAGAIN):
-                return  # some cluster file systems have no locks
+                return False  # some cluster file systems have no locks
             raise InputError(
                 layout.root,
                 f"Another run is working on {unit} in this folder.",
                 "Wait for it to end, or choose another `output_dir`.",
             ) from None
+    return True
 
 
 def leftover_tables(

@@ -1,13 +1,10 @@
 """Local jobs as forks of one Python that has imported the libraries already.
 
 Most jobs compute for less time than Python takes to start and import NumPy and SciPy. Each job is
-still a process of its own, which runs the script that Snakemake wrote for it. Jobs in an
-environment of their own start the usual way; so do all if `CHRONOBOLD_COLD_JOBS` is set. This
-replaces one method of Snakemake's, and stands aside if that method has changed.
+still a process of its own, which runs the script that Snakemake wrote for it.
 """
 
 import gc
-import inspect
 import json
 import os
 import runpy
@@ -18,7 +15,7 @@ import sys
 import threading
 import traceback
 from importlib import import_module
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from chronobold.stages.forking import THREADED, limit_threads
 
@@ -33,10 +30,9 @@ _ALWAYS = (
 )
 #: These are imported once a job has needed them.
 _ON_DEMAND = ("scipy.optimize", "scipy.special", "scipy.ndimage", "sklearn.svm")
-_OWN_SETTING = ("conda_env", "container_img", "env_modules", "bench_record", "shadow_dir")
 
 
-class _Server:
+class WarmPython:
     def __init__(self) -> None:
         self._socket, theirs = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
         self._lock, self._needed = threading.Lock(), set[str]()
@@ -65,35 +61,6 @@ class _Server:
         if not words:
             return None
         return int(words[-1]) if words[-1].lstrip("-").isdigit() else 1
-
-
-def start_jobs_warm() -> None:
-    from snakemake.script import PythonScript
-
-    cold = PythonScript.execute_script
-    is_known = list(inspect.signature(cold).parameters) == ["self", "fname", "edit"]
-    if sys.platform != "linux" or os.environ.get("CHRONOBOLD_COLD_JOBS") or not is_known:
-        return
-    server = _Server()
-
-    def execute(self: Any, fname: str, edit: bool = False) -> None:
-        is_plain = not any(getattr(self, name, 1) for name in _OWN_SETTING)
-        status = server.run(fname, self.resources.get("tmpdir"), self.threads) if is_plain else None
-        if status is None:
-            cold(self, fname, edit)
-        elif status:
-            raise subprocess.CalledProcessError(status, f"{sys.executable} {fname}")
-
-    PythonScript.execute_script = execute
-
-
-def cancel_scheduler_timers() -> None:
-    """After the last job. Python would wait up to a second for them before it exits."""
-    for thread in threading.enumerate():
-        if isinstance(thread, threading.Timer) and "snakemake.scheduling" in str(
-            getattr(thread.function, "__module__", "")
-        ):
-            thread.cancel()
 
 
 def _serve(requests: socket.socket) -> None:

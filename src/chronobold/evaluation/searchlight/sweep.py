@@ -1,6 +1,5 @@
 """Visiting every sphere in bounded memory: a slab of the brain is read, and scored tile by tile."""
 
-import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from chronobold.core.arrays import Array
+from chronobold.core.notices import announce
 from chronobold.core.runs import Run
 from chronobold.core.space import Mesh
 
@@ -80,7 +80,7 @@ class Progress:
             self._said, left = now, (now - self._start) * (1 - share) / share
             amount = f"{left:.0f} s" if left < 120 else f"{left / 60:.0f} min"
             text = f"Progress: {share:.0%} of {self._name}, about {amount} left"
-            print(text, file=sys.stderr, flush=True)
+            announce(text)
 
 
 def _tiles(places: Array, centres: Array) -> list[Array]:
