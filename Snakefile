@@ -36,11 +36,9 @@ include: "workflow/rules/stamps.smk"
 if IS_MAIN:
 
     onerror:
-        internals.cancel_scheduler_timers()
         end()
 
     onsuccess:
-        internals.cancel_scheduler_timers()
         end()
         warn_of_leftovers()
         logger.info(f"The results are in {os.path.abspath(OUT.root)}")

@@ -15,7 +15,7 @@ from chronobold.workflow.snakemake_internals import SPEEDUPS
 def main(quick: bool) -> None:
     rows = []
     for name in SPEEDUPS:
-        is_planning = name in ("signatures", "collector")
+        is_planning = name == "collector"
         with tempfile.TemporaryDirectory() as scratch:
             folder = Path(scratch)
             write_study(SimulationOptions(n_subjects=1, voxel_mm=16), 0, folder / "study")
@@ -23,8 +23,10 @@ def main(quick: bool) -> None:
             link_subjects(folder / "study", count)
             (folder / "results").mkdir()  # so that a dry run stamps its jobs
             words = ["results/summary.csv", *["--dry-run"] * is_planning]
+            if is_planning:  # the first plan also reads every file
+                snakemake(folder, {}, *words, fresh=False)
             seconds = {"": [], name: []}
-            for without in ["", name] * (1 if quick else 2):
+            for without in ["", name] * (1 if quick else 3):
                 with patch.dict(os.environ, CHRONOBOLD_WITHOUT=without):
                     seconds[without].append(snakemake(folder, {}, *words, fresh=not is_planning))
         work = f"Planning {count} subjects" if is_planning else "Decoding one small subject"

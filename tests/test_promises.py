@@ -200,6 +200,7 @@ def test_every_documented_import_path_leads_somewhere(release):
     paths = set(re.findall(r"`(chronobold\.(?!yaml)[\w.]+)`", text))
     for module, names in re.findall(r"^from (chronobold[\w.]*) import (.*)", text, re.M):
         paths |= {f"{module}:{name}" for name in names.split(", ")}
+    paths = {path for path in paths if ".mistakes:" not in path}  # the example of a new stage
     assert len(paths) >= 14
     assert all(pkgutil.resolve_name(path) for path in paths)
     script = re.search(r'^chronobold = "(.*)"', (release / "pyproject.toml").read_text(), re.M)[1]

@@ -3,26 +3,10 @@
 Snakemake finds a plug-in by the name of its package, so this one lies outside of chronobold's.
 """
 
-from contextlib import suppress
 from logging import LogRecord
-from pathlib import Path
 
 from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
-
-from chronobold.core.notices import Notice, notify
-
-
-def failure_in(log: str) -> Notice | None:
-    """What ended a job, if its log says so. That holds on a cluster too."""
-    with suppress(OSError):
-        error = Path(log).read_text("utf-8", "replace").partition(" ERROR ")[2].rstrip()
-        if "\nTraceback " in error:
-            unindented = [line for line in error.splitlines() if line[:1].strip()]
-            return Notice("crash", unindented[-1])
-        if error:
-            return Notice("problem", error)
-    return None
 
 
 class LogHandler(LogHandlerBase):
@@ -30,6 +14,9 @@ class LogHandler(LogHandlerBase):
     has_filter = has_formatter = True
 
     def emit(self, record: LogRecord) -> None:
+        # Late, since every run of Snakemake on this machine imports the plug-in.
+        from chronobold.core.notices import Notice, failure_in, notify
+
         about = vars(record)
         event = about.get("event")
         if event == LogEvent.RUN_INFO:

@@ -3,12 +3,11 @@ import io
 import itertools
 from pathlib import Path
 
-from chronobold.core.notices import LISTENS, Notice, notify, split_line
+from chronobold.core.notices import LISTENS, Notice, failure_in, notify, split_line
 from chronobold.io.layout import OutputLayout
 from chronobold.io.results import read_csv, write_csv
 from chronobold.workflow.console import Console, score_table
 from chronobold.workflow.folder import lock_units
-from snakemake_logger_plugin_chronobold import failure_in
 
 NOTICES = [
     Notice("message", "Found 2 subjects with 6 runs."),

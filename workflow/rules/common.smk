@@ -3,7 +3,6 @@ import os
 from chronobold.io.layout import GROUP
 from chronobold.stages import resources as estimate
 from chronobold.stages import dataset, papers, searchlight, stage
-from chronobold.workflow.snakemake_internals import signed
 
 OUT = PLAN.layout
 
@@ -18,38 +17,33 @@ wildcard_constraints:
 
 def settings(name, wildcard=None):
     """A job's settings; `wildcard` names the ROI, selector or method."""
-    return signed(lambda w: stage.settings(PLAN, name, w[wildcard] if wildcard else "all"))
+    return lambda w: stage.settings(PLAN, name, w[wildcard] if wildcard else "all")
 
 
 def memory(kind):
-    return signed(lambda w, attempt: estimate.memory_mb(PLAN, kind, w.get("unit"), attempt))
+    return lambda w, attempt: estimate.memory_mb(PLAN, kind, w.get("unit"), attempt)
 
 
 def minutes(kind, effort=1):
-    return signed(
-        lambda w, attempt: estimate.runtime_min(PLAN, kind, w.get("unit"), attempt, effort)
-    )
+    return lambda w, attempt: estimate.runtime_min(PLAN, kind, w.get("unit"), attempt, effort)
 
 
 def source_paths(stage):
-    return signed(lambda w: dataset.source_files(PLAN, stage, w.unit))
+    return lambda w: dataset.source_files(PLAN, stage, w.unit)
 
 
 def each_subject(stage):
-    return signed(lambda w: PLAN.run_folders(stage, w.unit))
+    return lambda w: PLAN.run_folders(stage, w.unit)
 
 
-@signed
 def run_keys(w):
     return PLAN.run_keys(w.unit)
 
 
-@signed
 def study_files(w):
     return PLAN.study_files(w.unit, w.roi)
 
 
-@signed
 def prepared_files(w):
     """The cached stages that the job's method uses."""
     found = (each.prepared(PLAN, w.unit, w.roi, w.method) for each in stage.stages())
@@ -67,26 +61,22 @@ def spare_cores(n_jobs, memory_mb):
     return estimate.spare_cores(workflow.resource_settings.cores or 1, n_jobs, memory_mb)
 
 
-@signed
 def selecting_threads(w):
     if PLAN.selectors[w.selector].method == "forest":
         return ALL_THREADS
     return spare_cores(len(PLAN.units) * len(PLAN.rois) * len(PLAN.selectors), memory("unit")(w, 1))
 
 
-@signed
 def decoding_threads(w):
     if PLAN.decoders[w.method].uses_threads or w.method in HEAVY_METHODS:
         return method_threads(w)
     return spare_cores(len(PLAN.units) * len(PLAN.rois) * len(PLAN.methods), method_memory(w, 1))
 
 
-@signed
 def method_memory(wildcards, attempt):
     return estimate.method_memory_mb(PLAN, PLAN.decoders[wildcards.method], wildcards.unit, attempt)
 
 
-@signed
 def method_minutes(wildcards, attempt):
     decoder = PLAN.decoders[wildcards.method]
     return estimate.method_runtime_min(PLAN, decoder, wildcards.unit, attempt)

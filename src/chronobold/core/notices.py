@@ -7,7 +7,9 @@ record separator (RFC 7464). None is written unless a console listens.
 import json
 import os
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 #: The console sets this in the environment.
@@ -43,3 +45,15 @@ def split_line(line: str) -> tuple[str, Notice | None]:
         return text, Notice(**json.loads(record))
     except (ValueError, TypeError):
         return line, None
+
+
+def failure_in(log: str) -> Notice | None:
+    """What ended a job, if its log says so. That holds on a cluster too."""
+    with suppress(OSError):
+        error = Path(log).read_text("utf-8", "replace").partition(" ERROR ")[2].rstrip()
+        if "\nTraceback " in error:
+            unindented = [line for line in error.splitlines() if line[:1].strip()]
+            return Notice("crash", unindented[-1])
+        if error:
+            return Notice("problem", error)
+    return None

@@ -10,17 +10,14 @@ import inspect
 import os
 import subprocess
 import sys
-import threading
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 from chronobold.workflow.warm import WarmPython
 
-SPEEDUPS = ("warm_jobs", "timers", "signatures", "collector")
+SPEEDUPS = ("warm_jobs", "collector")
 #: A job with one of these runs in an environment of its own, or under watch.
 OWN_SETTING = ("conda_env", "container_img", "env_modules", "bench_record", "shadow_dir")
-
-F = TypeVar("F", bound=Callable[..., object])
 
 
 def _is_on(speedup: str) -> bool:
@@ -49,25 +46,11 @@ def start_jobs_warm() -> None:
     PythonScript.execute_script = execute
 
 
-def cancel_scheduler_timers() -> None:
-    """After the last job. Python would wait for them before it exits."""
-    for thread in threading.enumerate() if _is_on("timers") else ():
-        if isinstance(thread, threading.Timer) and "snakemake.sched" in thread.function.__module__:
-            thread.cancel()
-
-
 def collect_garbage_rarely() -> None:
     """Planning makes millions of lasting objects, which would be walked again and again."""
     if _is_on("collector"):
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
-
-
-def signed(function: F) -> F:
-    """Snakemake asks for a rule function's signature twice in every call."""
-    if _is_on("signatures"):
-        vars(function)["__signature__"] = inspect.signature(function)
-    return function
 
 
 def is_main_snakefile(workflow: Any) -> bool:
@@ -94,7 +77,7 @@ class DeclaredRule:
         return {name: self._evaluated(item, wildcards) for name, item in self._params}
 
     def add(self, inputs: Callable[[object], list[str]], **params: str) -> None:
-        self._rule.set_input(signed(inputs))
+        self._rule.set_input(inputs)
         self._rule.set_params(**params)
 
     def _evaluated(self, item: object, wildcards: object) -> object:
