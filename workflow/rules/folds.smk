@@ -1,3 +1,7 @@
+from chronobold.stages import folds
+from chronobold.stages.variables import table_files
+
+
 rule folds:
     localrule: True
     input:
@@ -18,6 +22,7 @@ rule folds:
     params:
         settings=settings("folds"),
         runs=run_keys,
-        user_files=lambda w: [run.events for run in PLAN.runs(w.unit)],
+        tables=lambda w: folds.run_tables(PLAN, w.unit),
+        user_files=lambda w: table_files(folds.run_tables(PLAN, w.unit)),
     script:
         "../scripts/folds.py"

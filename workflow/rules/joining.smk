@@ -13,6 +13,7 @@ for joined, tables in table_rules().items():
         localrule: True
         input:
             parts=[paths[name] for paths in tables.values() for name in names],
+            summaries=[ANALYSES[name].OUT.top("summary.csv") for name in names if "group.csv" in tables],
         output:
             [OUT.top(table) for table in tables],
         log:
@@ -24,6 +25,7 @@ for joined, tables in table_rules().items():
             runtime=minutes("study"),
         params:
             names=names,
+            inference=lambda w: analyses.study_inference(PLAN),
         script:
             "../scripts/join_analyses.py"
 

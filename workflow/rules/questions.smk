@@ -55,7 +55,7 @@ for question in QUESTIONS:
         input:
             scores=lambda w, name=question: questions.unit_files(PLAN, name, "scores.csv"),
             nulls=lambda w, name=question: questions.null_files(PLAN, name),
-            designs=lambda w: PLAN.unit_files("folds", "design.csv"),
+            designs=lambda w: PLAN.design_files(),
         output:
             subjects=OUT.top(f"{question}.csv"),
             group=OUT.top(f"{question}_group.csv"),

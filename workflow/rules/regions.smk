@@ -1,4 +1,4 @@
-from chronobold.stages import inference, regions
+from chronobold.stages import controls, inference, regions
 
 
 # One job for all of an atlas's regions: Snakemake would spend longer on each than it takes.
@@ -52,8 +52,10 @@ rule permute_regions:
 rule regions:
     input:
         scores=lambda w: regions.unit_files(PLAN, "scores.csv"),
+        predictions=lambda w: regions.unit_files(PLAN, "predictions.csv"),
         nulls=lambda w: regions.null_files(PLAN),
-        designs=lambda w: PLAN.unit_files("folds", "design.csv"),
+        designs=lambda w: PLAN.design_files(),
+        variables=lambda w: controls.unit_files(PLAN, "variables.csv"),
         regions=lambda w: [PLAN.study_files(PLAN.units[0], roi)["regions"] for roi in PLAN.atlases],
         region_names=lambda w: [PLAN.study_files(PLAN.units[0], roi)["region_names"] for roi in PLAN.atlases],
     output:

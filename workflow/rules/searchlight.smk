@@ -33,7 +33,7 @@ rule searchlight_map:
         about=each_searchlight_part("about.json"),
         notes=each_searchlight_part("notes.csv"),
         cleaned=each_subject("preprocess"),
-        design=rules.folds.output.design,
+        design=lambda w: PLAN.design_file(w.unit),
     output:
         maps=directory(searchlight.folder(PLAN)),
         notes=searchlight.notes_file(PLAN),

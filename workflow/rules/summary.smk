@@ -1,11 +1,12 @@
-from chronobold.stages import inference, regions
+from chronobold.stages import controls, inference, regions
 
 
 rule summary:
     input:
         predictions=lambda w: PLAN.method_files("decode", "predictions.csv"),
         permutations=inference.scores(PLAN),
-        designs=lambda w: PLAN.unit_files("folds", "design.csv"),
+        designs=lambda w: PLAN.design_files(),
+        variables=lambda w: controls.unit_files(PLAN, "variables.csv"),
         details=lambda w: PLAN.method_files("decode", "details") if PLAN.config.cv.is_crossed else [],
         region_scores=regions.if_by_region(PLAN, regions.SUMMARY),
         region_predictions=lambda w: regions.unit_files(PLAN, "predictions.csv"),

@@ -1,4 +1,4 @@
-from chronobold.stages import inference, regions
+from chronobold.stages import controls, inference, regions
 
 
 rule tables:
@@ -6,7 +6,10 @@ rule tables:
         predictions=lambda w: PLAN.method_files("decode", "predictions.csv"),
         permutations=inference.scores(PLAN),
         trials=lambda w: PLAN.unit_files("folds", "trials.csv"),
-        designs=lambda w: PLAN.unit_files("folds", "design.csv"),
+        designs=lambda w: PLAN.design_files(),
+        variables=lambda w: controls.unit_files(PLAN, "variables.csv"),
+        controls=lambda w: controls.unit_files(PLAN, "controls.csv"),
+        region_scores=regions.if_by_region(PLAN, regions.SUMMARY),
         ingested=lambda w: all_subjects("ingest"),
         cleaned=lambda w: all_subjects("preprocess"),
         regions=regions.if_by_region(PLAN, "regions.csv"),
@@ -19,6 +22,8 @@ rule tables:
         accuracy_by_interval=OUT.top("accuracy_by_interval.csv"),
         group=OUT.top("group.csv"),
         group_differences=OUT.top("group_differences.csv"),
+        controls=OUT.top("controls.csv"),
+        group_controls=OUT.top("group_controls.csv"),
         design=OUT.top("design.csv"),
         quality=OUT.top("quality.csv"),
         exclusions=OUT.top("exclusions.csv"),

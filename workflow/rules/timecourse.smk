@@ -48,7 +48,7 @@ rule timecourse:
         scores=lambda w: timecourse.unit_files(PLAN, "timecourse.csv"),
         evidence=lambda w: timecourse.unit_files(PLAN, "evidence.csv"),
         nulls=lambda w: timecourse.null_files(PLAN),
-        designs=lambda w: PLAN.unit_files("folds", "design.csv"),
+        designs=lambda w: PLAN.design_files(),
     output:
         scores=OUT.top("timecourse.csv"),
         evidence=OUT.top("evidence.csv"),

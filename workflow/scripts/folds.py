@@ -4,5 +4,5 @@ from chronobold.stages.job import job
 with job(snakemake):
     unit, params = snakemake.wildcards.unit, snakemake.params
     write_folds(
-        unit, params.runs, params.user_files, snakemake.input, params.settings, snakemake.output
+        unit, params.runs, params.tables, snakemake.input, params.settings, snakemake.output
     )

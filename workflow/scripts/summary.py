@@ -4,7 +4,7 @@ from chronobold.stages.summary import read_results, write_summary
 
 with job(snakemake):
     inputs, out, settings = snakemake.input, snakemake.output, snakemake.params.settings
-    results = read_results(inputs.predictions, inputs.permutations, inputs.designs, settings.target)
+    results = read_results(inputs, settings.target)
     write_summary(results, inputs.details, settings, out.summary, out.predictions)
     if inputs.region_scores:
         stack_csv([out.summary, *inputs.region_scores], out.summary)

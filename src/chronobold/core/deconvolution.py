@@ -28,7 +28,7 @@ _DAMPING = 1e-3
 _MOST_LEFT = 0.2
 
 
-def _tents(run: Run, events: Events, knots_s: Array) -> Array:
+def tents(run: Run, events: Events, knots_s: Array) -> Array:
     """Each event's regressor for each lag, before filtering: (knots, events, scans)."""
     lags = run.frame_times - events.onsets[:, None] - knots_s[:, None, None]
     return np.maximum(1 - np.abs(lags) / (knots_s[1] - knots_s[0]), 0)
@@ -49,8 +49,8 @@ def _likely_responses(knots_s: Array, duration_s: float) -> Array:
 
 def without_shared(run: Run, lags_s: Array, knots_s: Array) -> Array:
     """`sampling_operator`, less the other trials' shared response and the nuisance events'."""
-    sampling, own = sampling_operator(run, lags_s), _tents(run, run.trials, knots_s)
-    shared = _filtered(run, (own.sum(axis=1) + _tents(run, run.context, knots_s).sum(axis=1)).T)
+    sampling, own = sampling_operator(run, lags_s), tents(run, run.trials, knots_s)
+    shared = _filtered(run, (own.sum(axis=1) + tents(run, run.context, knots_s).sum(axis=1)).T)
     nuisance = nuisance_regressors(run)
     design = np.hstack([shared, nuisance / np.maximum(np.abs(nuisance).max(axis=0), 0.01)])
     fit = np.linalg.solve(design.T @ design + _RIDGE * np.eye(design.shape[1]), design.T)
@@ -81,12 +81,12 @@ class Deconvolution:
         # How much of the labels' effect at each knot reaches each sample, and how much should.
         actual, wanted = np.zeros((len(every), len(knots_s))), np.zeros((count, len(knots_s)))
         for run, labels in zip(runs, coded, strict=True):
-            tents = _tents(run, run.trials, knots_s)
-            courses = np.array([_filtered(run, each.T @ labels) for each in tents])
+            own = tents(run, run.trials, knots_s)
+            courses = np.array([_filtered(run, each.T @ labels) for each in own])
             samples = labels.T @ without_shared(run, every, knots_s)
             actual += np.einsum("los,kso->lk", samples, courses)
             lone = sampling_operator(run, lags_s) * (labels**2).sum(axis=1)[:, None]
-            wanted += np.tensordot(lone, tents, ([1, 2], [1, 2]))
+            wanted += np.tensordot(lone, own, ([1, 2], [1, 2]))
         # Undoing jagged responses, which do not occur, would amplify the noise most.
         likely = _likely_responses(knots_s, typical_duration(runs))
         actual, wanted = actual @ likely, wanted @ likely

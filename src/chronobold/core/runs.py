@@ -110,6 +110,8 @@ class Run:
         The inner products between scans, where several runs share them.
     kernel_index : int
         This run's place in `kernel`.
+    controls : array of shape (scans, lags, 1 + controls) or None
+        Under `controls.remove`, the regressors of all trials alike, and of each control.
 
     Examples
     --------
@@ -134,6 +136,7 @@ class Run:
     is_part: bool = False
     kernel: ScanKernel | None = field(default=None, repr=False)
     kernel_index: int = field(default=0, repr=False)
+    controls: Array | None = field(default=None, repr=False)
 
     @classmethod
     def from_arrays(

@@ -35,6 +35,10 @@ CONFOUNDS = {
         "a trial's class goes with that of an overlapping neighbour on the other side",
         "Train and test on different runs, or on trials whose order is random.",
     ),
+    "control": (
+        "a control all but gives the class",
+        "Decode classes that overlap in that control.",
+    ),
     "side": (
         "the test trials lack a class that was trained, and may all lean one way",
         "Compare their scores in predictions.csv with those of a control condition.",

@@ -23,6 +23,7 @@ from chronobold.core.design import (
 from chronobold.core.estimators import COMBINATION_LIMIT
 from chronobold.core.hrf import CANONICAL_DELAY_S
 from chronobold.core.runs import Run
+from chronobold.evaluation.controls.removal import control_regressors
 
 _FAINT = 1e-3  # of a regressor's size, or of a combination of regressors of size 1
 _LEAST_SHRINKAGE = 1e-4  # keeps the covariance invertible where features repeat each other
@@ -86,6 +87,8 @@ def _model(run: Run, labels: Array, conditions: Array) -> tuple[Array, Array, Ar
     """The estimator (conditions, kept scans), the axes that the GLM fits, and the known pairs."""
     count = len(conditions)
     others = [regressors(run, within_reach(run, run.context)), nuisance_regressors(run)]
+    if run.controls is not None:  # without folds, each run has a fit of its own
+        others.append(control_regressors(run)[1])
     design = np.hstack([class_regressors(run, labels, conditions), *others])[run.scans]
     sizes = np.linalg.norm(design, axis=0)
     is_present = sizes > max(_FAINT * sizes[:count].max(), 1e-9)

@@ -17,6 +17,7 @@ from chronobold.core.arrays import Array
 from chronobold.core.errors import DataWarning
 from chronobold.core.folds import Fold
 from chronobold.core.runs import Run
+from chronobold.evaluation.controls.removal import without_controls
 from chronobold.evaluation.crossed_null import turns
 from chronobold.evaluation.patterns import Patterns
 from chronobold.evaluation.questions.base import (
@@ -66,17 +67,22 @@ class CrossValidation:
     ) -> None:
         self.study, self.method, self.n_jobs, self.cut = study, method, n_jobs, cut
         self.stored = stored or Stored()
-        self.features = SelectFeatures(method.features, method.seed, n_jobs, self.stored)
+        how = method.seed, n_jobs, self.stored, study.runs[0].controls is not None
+        self.features = SelectFeatures(method.features, *how)
         self.selects = self.features.reads_labels(study.runs[0].n_features)
         self._steps: list[Step] = []
         if method.needs_shift:
             self._steps.append(ShiftLabels(method.shift, self.stored))
+        self._adjusted: tuple[Fold, Sequence[Run]] | None = None
         self._latest: tuple[Fold, Projection, list[Run]] | None = None
 
     def prepare(self, fold: Fold, labels: Labels | None = None) -> "PreparedFold":
         """Under the study's own labels, unless others are given."""
         labels = self.study.labels if labels is None else labels
-        voxels = Training.of(fold, self.study.runs, labels, self.study.target, self.cut)
+        if self._adjusted is None or self._adjusted[0] is not fold:  # labellings share it
+            self._adjusted = None  # frees its memory
+            self._adjusted = fold, without_controls(fold, self.study.runs)
+        voxels = Training.of(fold, self._adjusted[1], labels, self.study.target, self.cut)
         return PreparedFold(self, voxels, labels)
 
     def transformed(self, voxels: Training) -> tuple[Projection, list[Run]]:

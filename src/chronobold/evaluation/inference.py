@@ -9,7 +9,15 @@ from chronobold.core.arrays import Array, Row
 from chronobold.core.errors import warn_of_data
 from chronobold.evaluation.confounding import CONFOUNDS
 from chronobold.evaluation.flips import Tester
-from chronobold.evaluation.over_subjects import mean_estimate, p_above_zero, with_holm
+from chronobold.evaluation.over_subjects import (
+    Beyond,
+    bayes_factor,
+    holm,
+    mean_estimate,
+    p_above_zero,
+    p_of_mean,
+    with_holm,
+)
 from chronobold.evaluation.significance import (
     ALPHA,
     group_maximum,
@@ -73,6 +81,8 @@ def claim(
     return Claim(" ".join(listed), not left)
 
 
+#: Fewer subjects have too few sign flips for a corrected p-value below 0.005.
+_TO_FLIP = 8
 _UNEQUAL_CHANCE = (
     "The groups differ in their numbers of classes, and so in chance. Their scores do not compare, "
     "even less their chance. Choose `events.classes` that every participant has."
@@ -102,6 +112,8 @@ class SubjectScore:
     confounding: Confounding = Confounding()
     null: Array | None = None
     interval: tuple[float, float] = (np.nan, np.nan)
+    #: Where there are controls.
+    beyond: Beyond | None = None
 
 
 @dataclass(frozen=True)
@@ -118,10 +130,13 @@ class Inference:
         return claim(subjects, is_permuted=is_permuted, are_independent=self.are_independent)
 
     def of_subject(self, score: SubjectScore) -> Row:
-        """The columns of its test, if it has one."""
-        if score.null is None:
-            return {}
-        return {"p_value": p_value(score.score, score.null), "n_permutations": len(score.null)}
+        """The columns of its tests, if it has any."""
+        row: Row = {}
+        if score.null is not None:
+            row = {"p_value": p_value(score.score, score.null), "n_permutations": len(score.null)}
+        if score.beyond:
+            row |= {"r_beyond_controls": score.beyond.r, "p_beyond_controls": score.beyond.p_value}
+        return row
 
     def of_group(
         self,
@@ -135,14 +150,27 @@ class Inference:
         low, high = np.clip([mean.low, mean.high], *limits) if scores[1:] else scores[0].interval
         row = {"n_subjects": len(scores), columns[0]: mean.value, "ci_low": low, "ci_high": high}
         row[columns[1]] = chance.mean()
-        nulls = [score.null for score in scores if score.null is not None]
+        row |= self._against_chance(values, chance, [s.null for s in scores if s.null is not None])
+        row["bf10"] = bayes_factor(values - chance) if self.are_independent else np.nan
+        if beyond := [score.beyond for score in scores if score.beyond]:
+            row["p_beyond_controls"] = self._beyond_controls(beyond)
+        return row
+
+    def _beyond_controls(self, subjects: Sequence[Beyond]) -> float:
+        """Of those subjects whose controls leave something to test."""
+        known = [each for each in subjects if np.isfinite(each.r)]
+        if len(subjects) == 1:
+            return subjects[0].p_value
+        return p_of_mean(np.array([each.r for each in known]), self.are_independent)
+
+    def _against_chance(self, values: Array, chance: Array, nulls: Sequence[Array]) -> Row:
         if nulls:
-            return row | self._by_relabelling(values, nulls)
-        if not (self.are_independent and scores[1:]):
-            return row | {"test": "", "p_value": np.nan}
+            return self._by_relabelling(values, nulls)
+        if not (self.are_independent and len(values) > 1):
+            return {"test": "", "p_value": np.nan}
         excess = mean_estimate(values - chance)
         test = "sign test" if np.isnan(excess.low) and excess.p_value > 0 else "t-test"
-        return row | {"test": test, "p_value": p_above_zero(excess)}
+        return {"test": test, "p_value": p_above_zero(excess)}
 
     def _by_relabelling(self, values: Array, nulls: Sequence[Array]) -> Row:
         null = group_null(values, nulls, self.are_independent, self.seed)
@@ -169,6 +197,16 @@ class Inference:
         else:
             found = np.full(len(parts), np.nan)
         return dict(zip(parts, found.tolist(), strict=True))
+
+    def over_study(self, excess: Array, p_values: Array) -> Array:
+        """The `p_values` (tests,), corrected for each other. `excess` is (subjects, tests).
+
+        Sign flips make use of how alike the tests are, and give no p below a test's own.
+        """
+        is_enough = len(p_values) > 1 and (np.isfinite(excess).sum(axis=0) >= _TO_FLIP).all()
+        if not (self.are_independent and is_enough):
+            return holm(p_values.tolist())
+        return np.asarray(np.maximum(Tester.of_regions(self.seed).against_zero(excess).p, p_values))
 
     def of_parts(
         self,

@@ -4,7 +4,7 @@ import itertools
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,16 @@ from chronobold.core.arrays import Array, Row
 from chronobold.evaluation.scores import LEVEL, Estimate, t_estimate
 
 _ROUNDING = 1e-9  # scores are stored to ten digits
+_CAUCHY_SCALE = math.sqrt(2) / 2
+_LOG_LARGEST = 690.0
+
+
+@dataclass(frozen=True)
+class Beyond:
+    """The partial correlation of labels and evidence given the controls, and its one-sided p."""
+
+    r: float = np.nan
+    p_value: float = np.nan
 
 
 def holm(p_values: Sequence[float]) -> Array:
@@ -46,6 +56,40 @@ def mean_estimate(values: Array) -> Estimate:
 def p_above_zero(estimate: Estimate) -> float:
     """The one-sided p-value."""
     return estimate.p_value / 2 if estimate.value > 0 else 1 - estimate.p_value / 2
+
+
+def p_of_mean(values: Array, are_independent: bool = True) -> float:
+    """One-sided, against zero. Subjects who train each other's models have twice the variance.
+
+    Each pair of them then gives its term twice, once with either as the test subject.
+    """
+    estimate = mean_estimate(values)
+    if not are_independent and np.isfinite(estimate.low):
+        variance = 2 * float(values.var(ddof=1)) / len(values)
+        estimate = t_estimate(estimate.value, variance, len(values) - 1)
+    return p_above_zero(estimate)
+
+
+def bayes_factor(values: Array) -> float:
+    """For a mean above zero against a mean of zero, by the JZS test (Rouder et al. 2009).
+
+    The effect size has the positive half of a Cauchy prior, which is a mixture of normal priors.
+    """
+    from scipy.special import logsumexp, stdtr
+
+    n = len(values)
+    if n < 2 or not values.std() > _ROUNDING:
+        return np.nan
+    t = values.mean() / values.std(ddof=1) * math.sqrt(n)
+    log_g, step = np.linspace(-12, 60, 2000, retstep=True)
+    log_prior = math.log(_CAUCHY_SCALE / math.sqrt(2 * math.pi)) - log_g / 2
+    log_prior -= _CAUCHY_SCALE**2 / 2 * np.exp(-log_g)
+    spread = 1 + n * np.exp(log_g)
+    left = n - 1 + t**2 / spread
+    log_ratio = -np.log(spread) / 2 - n / 2 * np.log(left / (n - 1 + t**2))
+    is_positive = np.maximum(stdtr(n, t * np.sqrt((1 - 1 / spread) * n / left)), 1e-300)
+    log_factor = logsumexp(log_prior + log_ratio + np.log(2 * is_positive * step))
+    return math.exp(min(log_factor, _LOG_LARGEST))
 
 
 def welch(first: Array, second: Array) -> Estimate:

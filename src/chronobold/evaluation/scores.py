@@ -75,6 +75,8 @@ class Scored:
     stimulus: Array | None = None
     #: Under cross-decoding, which may test fewer, how many classes the decoders choose from.
     n_trained: int = 0
+    #: Under cross-decoding, see `chronobold.evaluation.transfer`.
+    training_sd: float = 0.0
 
     @classmethod
     def from_rows(cls, rows: Sequence[dict[str, str]]) -> "Scored":
@@ -96,6 +98,7 @@ class Scored:
             ),
             stimulus=tested_stimuli(rows),
             n_trained=len(with_evidence) if "cv_side" in rows[0] else 0,
+            training_sd=float(rows[0].get("cv_training_sd") or 0),
         )
 
     @property
@@ -124,6 +127,16 @@ class Scored:
 
     def interval(self) -> tuple[float, float]:
         return accuracy_interval(self)
+
+    def p_value(self) -> float:
+        """One-sided, against chance. It is below 0.025 where `interval` lies above chance."""
+        from scipy.special import stdtr
+
+        effective, df = _effective_trials(self)
+        error = np.sqrt(self.score_chance * (1 - self.score_chance) / effective)
+        return (
+            float(stdtr(df, (self.score_chance - self.score) / error)) if df and error else np.nan
+        )
 
     def summary(self) -> Row:
         """Its columns of summary.csv."""
@@ -270,22 +283,35 @@ def t_quantile(df: int) -> float:
     return float(stdtrit(df, (1 + LEVEL) / 2))
 
 
-def accuracy_interval(scored: Scored) -> tuple[float, float]:
-    """Wilson's interval for the balanced accuracy, on as many trials as the variance implies."""
+def _effective_trials(scored: Scored) -> tuple[float, int]:
+    """How many independent trials would give the accuracy's variance; its degrees of freedom."""
     variance, df = clustered_variance(scored, scored.influence)
-    if not df:
-        return np.nan, np.nan
     if df > 1 and len(np.unique(scored.fold)) > 1:
         # What makes the clusters' scores move together also makes their spread look smaller.
         variance *= (1 + _COUNTED_TWICE) / (1 - _COUNTED_TWICE / df)
-    accuracy = scored.score
-    independent = 1 / (scored.weights**2).sum()
-    spread = accuracy * (1 - accuracy)
-    effective = min(spread / variance, independent) if variance > 1e-12 else independent
-    term = t_quantile(df) ** 2 / effective
-    half = np.sqrt(term * spread + term**2 / 4)
-    low, high = (accuracy + term / 2 + np.array([-half, half])) / (1 + term)
-    return max(float(low), 0.0), min(float(high), 1.0)
+    independent, spread = 1 / (scored.weights**2).sum(), scored.score * (1 - scored.score)
+    return min(spread / variance, independent) if variance > 1e-12 else independent, df
+
+
+def accuracy_interval(scored: Scored) -> tuple[float, float]:
+    """Wilson's interval for the balanced accuracy, on as many trials as the variance implies."""
+    from scipy.special import ndtr, ndtri
+
+    effective, df = _effective_trials(scored)
+    if not df:
+        return np.nan, np.nan
+    accuracy, term = scored.score, t_quantile(df) ** 2 / effective
+    half = np.sqrt(term * accuracy * (1 - accuracy) + term**2 / 4)
+    bounds = np.clip((accuracy + term / 2 + np.array([-half, half])) / (1 + term), 0, 1)
+    if scored.training_sd:
+        centre = np.clip(accuracy, 0.5 / effective, 1 - 0.5 / effective)
+        bounds = ndtr(widened(ndtri(centre), ndtri(bounds), scored.training_sd, df))
+    return float(bounds[0]), float(bounds[1])
+
+
+def widened(centre: float, bounds: Array, training_sd: float, df: int) -> Array:
+    """An interval in units of a trial's noise, with the training side's error added."""
+    return np.asarray(centre + np.hypot(bounds - centre, t_quantile(df) * training_sd) * [-1, 1])
 
 
 def t_estimate(mean: float, variance: float, df: int) -> Estimate:

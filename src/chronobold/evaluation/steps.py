@@ -15,6 +15,7 @@ from chronobold.core.errors import InputError
 from chronobold.core.folds import Fold
 from chronobold.core.runs import Run
 from chronobold.core.target import Target
+from chronobold.evaluation.controls.removal import without_controls
 from chronobold.methods.delay import learn_delay
 from chronobold.methods.features.projections import Projection, fold_projection
 from chronobold.methods.features.selection import EstimateCache, FeatureOptions, Selection, select
@@ -47,7 +48,8 @@ class Training:
         target: Target,
         cut: Cut = Fold.training,
     ) -> "Training":
-        """Refuses a side of which its own cleaning leaves next to nothing."""
+        """Removes any controls. Refuses a side of which its own cleaning leaves next to nothing."""
+        runs = without_controls(fold, runs)
         training, known = cut(fold, runs, labels)
         if sum(run.filter.degrees_of_freedom for run in training) < _MIN_DEGREES_OF_FREEDOM:
             raise InputError(
@@ -102,9 +104,16 @@ class SelectFeatures:
     """Chooses voxels, or combines them into components or supervoxels."""
 
     def __init__(
-        self, options: FeatureOptions, seed: int = 0, n_jobs: int = 1, stored: Stored | None = None
+        self,
+        options: FeatureOptions,
+        seed: int = 0,
+        n_jobs: int = 1,
+        stored: Stored | None = None,
+        has_controls: bool = False,
     ) -> None:
+        """A stored kernel is of no use if each fold first removes the runs' controls."""
         self._options, self._seed, self._n_jobs = options, seed, n_jobs
+        self._has_controls = has_controls
         self._stored = stored or Stored()
         self._estimates = EstimateCache()
 
@@ -120,7 +129,7 @@ class SelectFeatures:
         chosen, kernel = self._stored.chosen(training.fold), None
         if chosen is None and self.reads_labels(training.runs[0].n_features):
             chosen = self.select(training).chosen
-        else:
+        elif not self._has_controls:
             kernel = self._stored.kernel(training.fold)
         return fold_projection(self._options, training.whole, training.runs, chosen, kernel)
 

@@ -13,6 +13,7 @@ from chronobold.evaluation.scores import (
     t_quantile,
     tested_stimuli,
     trial_places,
+    widened,
 )
 
 #: Of a normal distribution, 90% lies within so many standard deviations.
@@ -32,6 +33,7 @@ class ScoredValues:
     baseline: Array
     sd: Array | None = None
     stimulus: Array | None = None
+    training_sd: float = 0.0
 
     @classmethod
     def from_rows(cls, rows: Sequence[dict[str, str]], target: Target) -> "ScoredValues":
@@ -40,9 +42,8 @@ class ScoredValues:
 
         sd = column("sd") if rows[0].get("sd") else None
         labels = column("true"), column("predicted")
-        return cls(
-            target, *labels, *trial_places(rows), column("baseline"), sd, tested_stimuli(rows)
-        )
+        stimuli, spread = tested_stimuli(rows), float(rows[0].get("cv_training_sd") or 0)
+        return cls(target, *labels, *trial_places(rows), column("baseline"), sd, stimuli, spread)
 
     def metrics(self, trials: Array | slice = slice(None)) -> Row:
         parts = (self.true, self.predicted, self.run, self.baseline)
@@ -71,19 +72,38 @@ class ScoredValues:
         x, y = standardised(self.true, self.predicted, self.run, self.baseline)
         return np.asarray(x * y - x @ y * (x**2 + y**2) / 2)
 
-    def interval(self) -> tuple[float, float]:
-        """On Fisher's scale, with a variance no less than that of independent trials."""
+    def _error(self) -> tuple[float, float, int]:
+        """The score and its standard error on Fisher's scale, and the degrees of freedom.
+
+        The variance is no less than that of independent trials.
+        """
         variance, df = clustered_variance(self, self.influence)
         if df < 2 or not variance > 1e-20:
-            return np.nan, np.nan
+            return np.nan, np.nan, 0
         variance = max(variance, (self.influence**2).sum())
         if len(np.unique(self.fold)) > 1:
             # Each pair of trials gives its term twice, once with either as the test trial.
             variance *= 2 / (1 - 1 / df)
         score = float(np.clip(self.score, -1 + 1e-9, 1 - 1e-9))
-        half = t_quantile(df) * variance**0.5 / (1 - score**2)
-        low, high = np.tanh(np.arctanh(score) + np.array([-half, half]))
+        return float(np.arctanh(score)), variance**0.5 / (1 - score**2), df
+
+    def interval(self) -> tuple[float, float]:
+        centre, error, df = self._error()
+        if not df:
+            return np.nan, np.nan
+        bounds = centre + t_quantile(df) * error * np.array([-1, 1])
+        if self.training_sd:  # the sinh of Fisher's z is a slope in units of the noise
+            bounds = np.arcsinh(widened(np.sinh(centre), np.sinh(bounds), self.training_sd, df))
+        low, high = np.tanh(bounds)
         return float(low), float(high)
+
+    def p_value(self) -> float:
+        """One-sided, against chance."""
+        from scipy.special import stdtr
+
+        centre, error, df = self._error()
+        chance = np.arctanh(np.clip(self.score_chance, -1 + 1e-9, 1 - 1e-9))
+        return float(stdtr(df, (chance - centre) / error)) if df else np.nan
 
     def summary(self) -> Row:
         """Its columns of summary.csv."""

@@ -32,6 +32,13 @@ TRIAL_COLUMNS = (
     "name", "subject", "session", "run", "trial", "onset", "duration", "interval_s", "label",
     "status", "coverage", "reason",
 )  # fmt: skip
+#: With `controls.remove`, the column of trials.csv that holds each trial's values.
+REMOVED = "cv_removed"
+#: How the reason starts for which `controls.balance` leaves a trial out.
+UNMATCHED = "no trial of each other class matches it in"
+CONTROL_COLUMNS = (
+    "subject", "variable", "roi", "score", "chance", "ci_low", "ci_high", "p_value", "p_holm",
+)  # fmt: skip
 _TAKEN = {*PREDICTION_COLUMNS, *TRIAL_COLUMNS, "analysis", "task", "time_s", "sd", "baseline"}
 
 #: How a cleaned run's files end.

@@ -34,6 +34,27 @@ REFERENCES = {
         "Terborg H (2021). Processing fast event-related fMRI data for artificial neural network "
         "applications. Bachelor's thesis, University of Osnabrück.",
     ),
+    "goergen2018": (
+        "Görgen et al., 2018",
+        "Görgen K, Hebart MN, Allefeld C, Haynes J-D (2018). The same analysis approach: practical "
+        "protection against the pitfalls of novel neuroimaging analysis methods. NeuroImage 180, "
+        "19–30.",
+    ),
+    "dinga2020": (
+        "Dinga et al., 2020",
+        "Dinga R, Schmaal L, Penninx BWJH, Veltman DJ, Marquand AF (2020). Controlling for effects "
+        "of confounding variables on machine learning predictions. bioRxiv.",
+    ),
+    "snoek2019": (
+        "Snoek et al., 2019",
+        "Snoek L, Miletić S, Scholte HS (2019). How to control for confounds in decoding analyses "
+        "of neuroimaging data. NeuroImage 184, 741–760.",
+    ),
+    "rouder2009": (
+        "Rouder et al., 2009",
+        "Rouder JN, Speckman PL, Sun D, Morey RD, Iverson G (2009). Bayesian t tests for accepting "
+        "and rejecting the null hypothesis. Psychonomic Bulletin & Review 16, 225–237.",
+    ),
     "mumford2012": (
         "Mumford et al., 2012",
         "Mumford JA, Turner BO, Ashby FG, Poldrack RA (2012). Deconvolving BOLD activation in "

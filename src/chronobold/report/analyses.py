@@ -32,7 +32,8 @@ def overview_section(layout: OutputLayout) -> b.Section:
         if len(whole):
             blocks.append(b.Folded(f"{_SCORES[score][0]} as a table", [_table(whole, score)]))
     note = (
-        "Each analysis's p-values are corrected for its own tests, and not for the other analyses."
+        "Each analysis's section corrects for its own tests. The table here also gives `p_study`, "
+        "which is corrected for all analyses, ROIs and methods."
     )
     blocks.append(b.Text(note, "note"))
     blocks += _differences(read_frame(layout.top("analysis_differences.csv")), "analysis")
@@ -90,7 +91,10 @@ def _table(means: DataFrame, score: str) -> b.TableBlock:
         "ci_low": ("From", shown),
         "ci_high": ("To", shown),
         chance: ("Chance", shown),
-        "p_holm": ("p, corrected", b.p_value),
+        "p_holm": ("p, in its analysis", b.p_value),
+        "p_study": ("p, in the study", b.p_value),
+        "bf10": ("Bayes factor", b.bayes_factor),
+        "p_beyond_controls": ("p beyond controls", b.p_value),
         "confounds": ("Class goes with", str),
     }
     return b.table(means.replace("", np.nan).dropna(axis=1, how="all").fillna({"confounds": ""}),

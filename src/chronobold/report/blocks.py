@@ -118,6 +118,10 @@ def p_value(value: float) -> str:
     return "–" if math.isnan(value) else "< 0.001" if value < 0.001 else f"{value:.3f}"
 
 
+def bayes_factor(value: float) -> str:
+    return "> 1,000" if value > 1000 else number(value)
+
+
 def p_phrase(value: float) -> str:
     if math.isnan(value):
         return "no p-value"

@@ -6,6 +6,7 @@ from pathlib import Path
 from chronobold.core.arrays import Row
 from chronobold.io.results import read_csv, write_csv
 from chronobold.report import blocks as b
+from chronobold.report.controls import control_warnings, order_warnings
 from chronobold.report.courses import delay_warnings
 from chronobold.report.groups import group_warnings
 from chronobold.report.headline import lsa_warnings, paper_warnings
@@ -18,6 +19,8 @@ from chronobold.report.timecourse import cluster_warnings
 
 #: What only the finished results can show, by its `source` in warnings.csv.
 CHECKS: dict[str, Callable[[Results], Iterator[str]]] = {
+    "controls": control_warnings,
+    "order": order_warnings,
     "delay": delay_warnings,
     "lsa": lsa_warnings,
     "features": forest_warnings,

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 from pandas import DataFrame
 
-from chronobold.io.layout import slug
+from chronobold.io.layout import UNMATCHED, slug
 from chronobold.report import blocks as b
 from chronobold.report.crossing import trials_in_words
 from chronobold.report.method_words import (
@@ -132,7 +132,8 @@ def events_in_words(results: Results) -> Iterator[str]:
     yield from _merged_labels(options["classes"])
     yield from trials_in_words(results.config)
     excluded = results.table("exclusions")
-    if count := int((excluded["kind"] == "trial").sum()):
+    is_unmatched = excluded["reason"].str.startswith(UNMATCHED)
+    if count := int(((excluded["kind"] == "trial") & ~is_unmatched).sum()):
         others = b.counted(count, "other trial")
         yield f"For lack of usable scans, {others} {_were(count)} left out."
     if count := int((excluded["kind"] == "run").sum()):

@@ -1,29 +1,34 @@
-"""The answer: which method did best, how sure that is, and what to know before trusting it."""
+"""The answer: what the methods scored, how sure that is, and what to know before trusting it."""
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from pandas import DataFrame, Series
 
 from chronobold.evaluation.confounding import CONFOUNDS
+from chronobold.evaluation.over_subjects import holm
 from chronobold.io.layout import slug
 from chronobold.report import blocks as b
 from chronobold.report.blocks import GREY, colour, panels, short
-from chronobold.report.crossing import is_cross_decoding
+from chronobold.report.controls import beyond_finding, control_finding
 from chronobold.report.results import Results, read_frame
 
 _ALPHA = 0.05
 _POOR_LSA = 10.0
+_MODERATE_EVIDENCE = 3.0
 
 
 def headline_section(results: Results) -> b.Section:
     blocks: list[b.Block] = []
     for roi in results.rois:
         scores = _scores(results, roi)
-        others = " ".join(_against_others(results, roi, scores["method"].iloc[0]))
-        blocks += [b.Text(_verdict(results, roi, scores), "lead")]
-        blocks += [b.Text(others)] if others else []
+        leads = _Leads.of(results, roi, scores["method"].iloc[0])
+        controls = control_finding(results) if roi == results.rois[0] else ""
+        found = [_verdict(results, roi, scores, leads), controls, beyond_finding(results, roi)]
+        blocks += [b.Text(" ".join(filter(None, found)), "lead")]
+        blocks += [b.Text(" ".join(leads.sentences(results)))] if len(scores) > 1 else []
         blocks += [_picture(results, roi, scores), _table(results, scores)]
     if len(results.methods) * len(results.rois) > 1:
         note = (
@@ -48,31 +53,81 @@ def _scores(results: Results, roi: str) -> DataFrame:
     return frame.sort_values(results.score_column, ascending=False, kind="stable")
 
 
-def _verdict(results: Results, roi: str, scores: DataFrame) -> str:
-    best, n_subjects = scores.iloc[0], len(results.subjects)
-    score, shown = best[results.score_column], results.shown
-    tied = scores[scores[results.score_column] > score - 1e-9]["method"]
-    reached = f"{shown(score)} {results.score_name}"
+@dataclass(frozen=True)
+class _Leads:
+    """The highest-scoring method's lead over each other one, as the paired tests judge it."""
+
+    highest: str
+    clear: list[str]
+    unclear: list[str]
+    is_descriptive: bool
+
+    @classmethod
+    def of(cls, results: Results, roi: str, highest: str) -> "_Leads":
+        pairs = results.table("group_differences", roi=roi)
+        leads = cls(highest, [], [], bool(pairs["descriptive"].any()))
+        if len(results.subjects) == 1:
+            pairs = results.table("differences", roi=roi)
+            pairs = pairs.assign(p_holm=holm(pairs["p_descriptive"].tolist()))
+        unit = "" if results.target.is_continuous else " points"
+        for pair in pairs[(pairs["method"] == highest) | (pairs["other"] == highest)].itertuples():
+            rival = pair.other if pair.method == highest else pair.method
+            lead = f"{rival} ({results.shown_gap(abs(pair.difference))}{unit})"
+            (leads.clear if pair.p_holm <= _ALPHA else leads.unclear).append(lead)
+        return leads
+
+    @property
+    def has_winner(self) -> bool:
+        return bool(self.clear) and not (self.unclear or self.is_descriptive)
+
+    def sentences(self, results: Results) -> Iterator[str]:
+        if self.clear:
+            how = "significant after correction"
+            how = "larger than the spread would explain" if self.is_descriptive else how
+            yield f"The lead of {self.highest} over {b.listing(self.clear)} is {how}."
+        if self.unclear:
+            whose = "Its lead" if self.clear else f"The lead of {self.highest}"
+            yield f"{whose} over {b.listing(self.unclear)} could be noise."
+        if self.is_descriptive:
+            why = "one subject's folds" if len(results.subjects) == 1 else "subjects here"
+            yield f"These comparisons are only descriptive: {why} share training data."
+
+
+def _verdict(results: Results, roi: str, scores: DataFrame, leads: _Leads) -> str:
+    """It names a method only if there is no other, or if the paired tests put it ahead of all."""
+    best, n_subjects, shown = scores.iloc[0], len(results.subjects), results.shown
+    highest, lowest = (shown(each) for each in scores[results.score_column].iloc[[0, -1]])
+    is_named = len(scores) == 1 or leads.has_winner
+    amount = highest if is_named or highest == lowest else f"{lowest} to {highest}"
+    reached = f"{amount} {results.score_name}"
     if results.target.is_continuous:
-        reached = f"{results.score_name} = {shown(score)} for {results.config['events']['target']}"
-    verb = "scored" if len(scores) == 1 else "did best," if len(tied) == 1 else "did best, each"
-    over = f" over {n_subjects} subjects" if n_subjects > 1 else ""
+        reached = f"{results.score_name} = {amount} for {results.config['events']['target']}"
+    who = f"{best['method']} {'did best, with' if leads.has_winner else 'scored'}"
     interval = f"95% interval {shown(best['ci_low'])} to {shown(best['ci_high'])}; "
-    tested = results.target.worded(_against_chance(results, best))
+    if not is_named:
+        who, interval = f"The {len(scores)} methods scored", f"the highest has the {interval}"
+    over = f" over {n_subjects} subjects" if n_subjects > 1 else ""
+    tested = _against_chance(results, best).replace(
+        "That is", "That is" if is_named else "The highest is"
+    )
     return (
-        f"{b.listing(list(tied))} {verb}{' with' if len(scores) > 1 else ''} "
-        f"{reached}{over}{results.in_roi(roi)} "
+        f"{who} {reached}{over}{results.in_roi(roi)} "
         f"({'' if math.isnan(best['ci_low']) else interval}chance is "
-        f"{shown(best[results.target.chance_column])}). {tested}"
+        f"{shown(best[results.target.chance_column])}). {results.target.worded(tested)}"
+        f"{'' if is_named else ' No method is shown to beat all the others.'}"
     )
 
 
-def _causes(kinds: str) -> str:
-    return ", and ".join(CONFOUNDS[kind][0] for kind in kinds.split())
+def _causes(results: Results, kinds: str) -> str:
+    causes = {kind: CONFOUNDS[kind][0] for kind in kinds.split()}
+    if "control" in causes:
+        names = sorted(set(results.table("design")["explained_by"]) - {""})
+        causes["control"] = causes["control"].replace("a control", f"a control ({names[0]})")
+    return ", and ".join(causes.values())
 
 
 def _against_chance(results: Results, best: Series) -> str:
-    if not (causes := _causes(best.get("confounds", ""))):
+    if not (causes := _causes(results, best.get("confounds", ""))):
         return _tested(results, best)
     if best["supports_claim"]:
         return (
@@ -107,45 +162,18 @@ def _tested(results: Results, best: Series) -> str:
         )
     if not math.isnan(corrected):
         verdict = "above chance" if corrected <= _ALPHA else "not shown to be above chance"
-        return f"That is {verdict} ({b.p_phrase(corrected)}, corrected)."
+        return f"That is {verdict} ({b.p_phrase(corrected)}, corrected).{_for_the_null(best)}"
     if math.isnan(best["ci_low"]):
         return "The scores do not vary, so there is no interval; `permutations` gives a test."
     if best["ci_low"] > best[results.target.chance_column]:
-        if is_cross_decoding(results.config["cv"]):
-            return "In cross-decoding one subject's interval is no test; `permutations` gives one."
         return "The interval lies above chance; `permutations` gives a test."
     return "The interval includes chance, so there may be nothing to decode."
 
 
-def _against_others(results: Results, roi: str, best: str) -> list[str]:
-    pairs = results.table("group_differences", roi=roi)
-    if pairs.empty:
-        return []
-    descriptive = bool(pairs["descriptive"].any())
-    if len(results.subjects) == 1:
-        pairs = results.table("differences", roi=roi).rename(columns={"p_descriptive": "p_holm"})
-    clear: list[str] = []
-    unclear: list[str] = []
-    for pair in pairs[(pairs["method"] == best) | (pairs["other"] == best)].itertuples():
-        rival = pair.other if pair.method == best else pair.method
-        unit = "" if results.target.is_continuous else " points"
-        lead = f"{rival} ({results.shown_gap(abs(pair.difference))}{unit})"
-        (clear if pair.p_holm <= _ALPHA else unclear).append(lead)
-    sentences = []
-    if clear:
-        how = (
-            "larger than the spread would explain"
-            if descriptive
-            else "significant after correction"
-        )
-        sentences.append(f"The lead of {best} over {b.listing(clear)} is {how}.")
-    if unclear:
-        whose = "Its lead" if clear else f"The lead of {best}"
-        sentences.append(f"{whose} over {b.listing(unclear)} could be noise.")
-    if descriptive:
-        why = "one subject's folds" if len(results.subjects) == 1 else "subjects here"
-        sentences.append(f"These comparisons are only descriptive: {why} share training data.")
-    return sentences
+def _for_the_null(best: Series) -> str:
+    if not (factor := best.get("bf10", math.nan)) < 1 / _MODERATE_EVIDENCE:
+        return ""
+    return f" The data favour a score at chance by a Bayes factor of {b.number(1 / factor)}."
 
 
 def _picture(results: Results, roi: str, scores: DataFrame) -> b.Picture:
@@ -190,6 +218,8 @@ _COLUMNS: dict[str, b.Column] = {
     "auc": ("AUC", b.number),
     "p_value": ("p", b.p_value),
     "p_holm": ("p, corrected", b.p_value),
+    "bf10": ("Bayes factor", b.bayes_factor),
+    "p_beyond_controls": ("p beyond controls", b.p_value),
     "confounds": ("Class goes with", lambda kinds: ", ".join(kinds.split())),
 }
 
@@ -202,7 +232,7 @@ _VALUE_COLUMNS: dict[str, b.Column] = {
     "ci_high": ("To", b.decimal),
     "chance": ("Chance", b.decimal),
     "mae": ("Mean absolute error", b.number),
-    **{name: _COLUMNS[name] for name in ("p_value", "p_holm")},
+    **{name: _COLUMNS[name] for name in ("p_value", "p_holm", "bf10", "p_beyond_controls")},
     "confounds": ("Value goes with", _COLUMNS["confounds"][1]),
 }
 

@@ -13,6 +13,7 @@ from chronobold.methods.features.selection import FeatureOptions
 from chronobold.methods.manual import REFERENCES, cite
 from chronobold.methods.registry import decoder_class
 from chronobold.report import blocks as b
+from chronobold.report.controls import controls_in_words
 from chronobold.report.data_words import (
     cleaning_in_words,
     data_in_words,
@@ -48,6 +49,7 @@ def methods_text_section(results: Results) -> b.Section:
         *([method_in_words(name, options, setting)] for name, options in methods.items()),
         [*_folds(results), *_features(results, setting), *_fitting(results, setting)],
         [*_statistics(results)],
+        [*controls_in_words(results)],
         [*_further(results)],
     ]
     texts = [" ".join(sentences) for sentences in paragraphs if sentences]
@@ -202,6 +204,11 @@ def _group_tests(results: Results) -> Iterator[str]:
         counts = {"methods": len(results.methods), "ROIs": len(results.rois)}
         family = b.listing([f"{count} {noun}" for noun, count in counts.items() if count > 1])
         yield f"The p-values were corrected for the {family} by Holm's method ({cite('holm1979')})."
+    if "bf10" in group and group["bf10"].notna().any():
+        yield (
+            "One-sided Bayes factors had a Cauchy prior of scale 0.707 on the effect size "
+            f"({cite('rouder2009')})."
+        )
     if len(results.methods) > 1 and len(results.units) > 1:
         yield "Methods were compared by paired t-tests over subjects, with Holm's correction."
     elif len(results.methods) > 1:

@@ -25,7 +25,8 @@ from chronobold.report.settings import ReportSettings
 _TEXT_COLUMNS = {
     "subject", "session", "run", "roi", "method", "other", "true", "predicted", "class", "label",
     "name", "source", "target", "message", "reason", "kind", "test", "status", "confounds",
-    "confounds_untested", "analysis", "task", "atlas", "question", "model",
+    "confounds_untested", "analysis", "task", "atlas", "question", "model", "variable",
+    "explained_by",
 }  # fmt: skip
 
 

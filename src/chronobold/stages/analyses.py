@@ -1,11 +1,13 @@
 """What joins several analyses: one set of tables, and one report."""
 
 import shutil
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+from chronobold.evaluation.inference import Inference
 from chronobold.io.files import atomic
 from chronobold.io.results import read_columns, read_csv, write_csv
 from chronobold.report.settings import ReportSettings
+from chronobold.stages.comparisons import excess_scores, with_p_study
 from chronobold.stages.stage import Plan
 
 
@@ -20,6 +22,18 @@ def join_tables(names: Sequence[str], parts: Sequence[str], tables: Sequence[str
         else:  # the dataset's description, which is the same in all
             with atomic(table) as scratch:
                 shutil.copyfile(paths[0], scratch)
+
+
+def correct_group(summaries: Mapping[str, str], inference: Inference, table: str) -> None:
+    """Add `p_study` to the joined group.csv. `summaries` holds each analysis's summary.csv."""
+    rows = [row | {"analysis": name} for name, path in summaries.items() for row in read_csv(path)]
+    group = with_p_study(read_csv(table), excess_scores(rows), inference)
+    write_csv(table, group, read_columns(table))
+
+
+def study_inference(plan: Plan) -> Inference:
+    """Subjects count as independent if they are in every analysis."""
+    return Inference(plan.inference.are_independent, seed=plan.config.seed)
 
 
 def report_settings(plan: Plan) -> ReportSettings:

@@ -1,4 +1,4 @@
-"""Two ROIs or two analyses, compared within subjects."""
+"""Across ROIs and analyses: comparisons within subjects, and the correction for them all."""
 
 import itertools
 from collections.abc import Collection, Mapping, Sequence
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from chronobold.core.arrays import Row
-from chronobold.evaluation.inference import Confounding, claim
+from chronobold.evaluation.inference import Confounding, Inference, claim
 from chronobold.evaluation.over_subjects import mean_estimate, with_holm
 from chronobold.io.results import read_csv, write_csv
 from chronobold.stages.stage import Plan, Stage
@@ -33,6 +33,34 @@ def _scale(row: Summary) -> tuple[str | None, str]:
 def _above_chance(row: Summary) -> float:
     score = str(_score(row))
     return float(row[score]) - float(row.get(_SCORES[score]) or 0)
+
+
+#: By analysis, ROI and method, each subject's score less its chance.
+Excess = dict[tuple[str, str, str], dict[str, float]]
+
+
+def case_of(row: Row) -> tuple[str, str, str]:
+    return row.get("analysis", ""), row["roi"], row["method"]
+
+
+def excess_scores(summary: Sequence[Row]) -> Excess:
+    found: Excess = {}
+    for row in filter(_score, summary):
+        found.setdefault(case_of(row), {})[row["subject"]] = _above_chance(row)
+    return found
+
+
+def with_p_study(group: Sequence[Row], excess: Excess, inference: Inference) -> list[Row]:
+    """The rows of group.csv, with their p-values corrected for each other."""
+    subjects = sorted({subject for own in excess.values() for subject in own})
+    scores = [
+        [excess.get(case_of(row), {}).get(name, np.nan) for row in group] for name in subjects
+    ]
+    plain = np.array([row.get("p_value", "") for row in group], object)
+    corrected = inference.over_study(
+        np.array(scores), np.where(plain == "", np.nan, plain).astype(float)
+    )
+    return [row | {"p_study": p} for row, p in zip(group, corrected, strict=True)]
 
 
 def paired_differences(

@@ -17,6 +17,7 @@ from chronobold.core.target import Number
 from chronobold.evaluation.engine import CrossValidation, PreparedFold, TestSide
 from chronobold.evaluation.steps import Stored
 from chronobold.evaluation.study import Method, Study
+from chronobold.evaluation.transfer import training_sd
 from chronobold.io.files import read_json, write_json
 from chronobold.io.layout import PREDICTION_COLUMNS, UNTRAINED, detail_file, detail_names
 from chronobold.io.maps import read_maps, read_space, write_maps
@@ -212,7 +213,12 @@ def _placed(
     placed = []
     for number, row in zip(numbers, rows, strict=True):
         about = study.about(run, number)
-        scored = {"cv_scored": is_scored} if "cv_side" in about else {}
+        scored: Row = {}
+        if "cv_side" in about:
+            scored = {
+                "cv_scored": is_scored,
+                "cv_training_sd": training_sd(study)[where["subject"]],
+            }
         placed.append(where | {"trial": number} | row | about | scored)
     return placed
 

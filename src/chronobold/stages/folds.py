@@ -28,9 +28,11 @@ from chronobold.evaluation.schemes import CvOptions, check_tested_classes
 from chronobold.io.layout import SERIES, TRIAL_COLUMNS, run_files
 from chronobold.io.matrices import StoredMatrix
 from chronobold.io.results import write_csv
+from chronobold.stages.adjustment import Adjustment, adjust
 from chronobold.stages.inputs import load_runs
 from chronobold.stages.stage import Plan, Stage
 from chronobold.stages.trials import check_selectors, check_variation, place_trials, read_run
+from chronobold.stages.variables import RunTables, run_measures, usual_columns
 
 _USUAL_LOSS = 0.1  # of a run's trials
 
@@ -78,6 +80,7 @@ class FoldSettings:
     cv: CvOptions
     events: EventOptions
     is_unchecked: bool = False
+    adjustment: Adjustment | None = None
 
 
 class _Inputs(Protocol):
@@ -94,20 +97,25 @@ class _Outputs(Protocol):
 def write_folds(
     owner: str,
     keys: Sequence[RunKey],
-    event_files: Sequence[str],
+    tables: Sequence[RunTables],
     inputs: _Inputs,
     settings: FoldSettings,
     outputs: _Outputs,
 ) -> None:
-    """`owner` is the unit, whose runs have the `keys` and the `event_files`."""
+    """`owner` is the unit, whose runs have the `keys` and the `tables`."""
+    event_files = [own.events for own in tables]
     events, options, cleaned = settings.events, settings.cv, inputs.cleaned
     timings, scans = (run_files(inputs.ingested, keys, end) for end in ("timing.json", "scans.csv"))
     refuse_copies(cleaned, keys)
     if options.is_crossed and settings.is_unchecked:
         check_selectors(list(zip((key.name for key in keys), event_files, strict=True)), options)
     rows: list[Row] = []
-    for key, path, timing, censoring in zip(keys, event_files, timings, scans, strict=True):
-        rows += list_trials(read_run(key, path, events, options), timing, censoring)
+    read = [
+        read_run(key, path, events, options) for key, path in zip(keys, event_files, strict=True)
+    ]
+    for key, shown, timing, censoring in zip(keys, read, timings, scans, strict=True):
+        rows += (of_run := list_trials(shown, timing, censoring))
+        warn_of_lost_trials(key.name, of_run)
     decoded = [row for row in rows if row["status"] == "decoded"]
     classes, target = sorted({row["label"] for row in decoded}), events.predicted
     if target.is_continuous:
@@ -120,6 +128,12 @@ def write_folds(
         )
     trials = place_trials(owner, keys, decoded, options, target)
     folds = fold_roles(owner, keys, trials, options, not target.is_continuous)
+    if settings.adjustment:
+        by_run = [[event for event, _ in shown] for shown in read]
+        measures = run_measures(keys, tables, by_run, inputs.ingested)
+        folds = adjust(owner, rows, folds, measures, settings.adjustment)
+        trials = [t for t, row in zip(trials, decoded, strict=True) if row["status"] == "decoded"]
+        decoded = [row for row in decoded if row["status"] == "decoded"]
     runs, labels = _timed_runs(keys, rows, cleaned, target)
     if target.is_continuous:
         check_variation(owner, decoded, folds, target)
@@ -127,8 +141,6 @@ def write_folds(
         if not options.is_crossed:
             check_tested_classes(owner, keys, [set(each) for each in labels], options)
         _check_training_sets(owner, folds, [row["label"] for row in decoded], options.is_crossed)
-    for key in keys:
-        warn_of_lost_trials(key.name, [row for row in rows if row["name"] == key.name])
     columns = ("name", "subject", "session", "run", "trial", "onset", "duration")
     gap_s = options.gap_s if options.is_within_run else None
     write_csv(
@@ -232,7 +244,21 @@ def _design(rows: list[Row], target: Target) -> Row:
 
 
 def _settings(plan: Plan, _: str) -> FoldSettings:
-    return FoldSettings(plan.config.cv, plan.config.events, plan.makes_dataset)
+    config, adjustment = plan.config, None
+    if names := config.controls.adjusted:
+        options = config.controls
+        if not options.variables:
+            names = [name for name in names if name in ("duration", *usual_columns(config.events))]
+        adjustment = Adjustment(names, bool(options.variables), options.remove, options.balance)
+    return FoldSettings(config.cv, config.events, plan.makes_dataset, adjustment)
+
+
+def run_tables(plan: Plan, unit: str) -> list[RunTables]:
+    """The confounds count only where the controls are removed or balanced."""
+    is_adjusted = bool(plan.config.controls.adjusted)
+    return [
+        RunTables(run.events, run.confounds if is_adjusted else None) for run in plan.runs(unit)
+    ]
 
 
 STAGE = Stage(

@@ -330,7 +330,7 @@ def inputs(plan: Plan) -> dict[str, list[str]]:
     cells = [(u, slug(r), slug(m)) for r, m in tested_patterns(plan) for u in plan.units]
     return {
         "maps": [searchlight.folder(plan, unit) for unit in plan.units],
-        "designs": plan.unit_files("folds", "design.csv"),
+        "designs": plan.design_files(),
         "members": [layout.top("group_members.csv")] if plan.config.groups.column else [],
         "details": [layout.of_method("details", *cell) for cell in cells],
         "rois": [layout.of_roi("rois", mask, unit, roi) for unit, roi, _ in cells],

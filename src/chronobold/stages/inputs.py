@@ -9,12 +9,13 @@ from chronobold.cleaning.blanks import check_responses
 from chronobold.core.arrays import Array, Row
 from chronobold.core.filters import Filter
 from chronobold.core.folds import Fold
-from chronobold.core.runs import Events, Run, RunKey, share_kernel
+from chronobold.core.runs import Events, Run, RunKey, Series, share_kernel
 from chronobold.core.space import Space
 from chronobold.core.target import CLASSES, Target, target_of
+from chronobold.evaluation.controls.removal import with_controls
 from chronobold.evaluation.study import Study
 from chronobold.io.files import read_json
-from chronobold.io.layout import FILTER, SERIES, SIDECAR, TRIAL_COLUMNS, run_files
+from chronobold.io.layout import FILTER, REMOVED, SERIES, SIDECAR, TRIAL_COLUMNS, run_files
 from chronobold.io.maps import read_space
 from chronobold.io.matrices import StoredMatrix, stored_voxels
 from chronobold.io.results import read_csv
@@ -25,12 +26,17 @@ def load_series(cleaned: Sequence[str], keys: Sequence[RunKey], space: Space) ->
     return [stored_voxels(path, space.inside) for path in run_files(cleaned, keys, SERIES)]
 
 
-class StudyFiles(Protocol):
-    """As `Plan.study_files` names them. `cleaned` has each subject's folder of cleaned runs."""
+class FoldFiles(Protocol):
+    """`cleaned` has each subject's folder of cleaned runs."""
 
     cleaned: Sequence[str]
     folds: str
     trials: str
+
+
+class StudyFiles(FoldFiles, Protocol):
+    """As `Plan.study_files` names them."""
+
     regions: str
     region_names: str
 
@@ -38,12 +44,19 @@ class StudyFiles(Protocol):
 def load_study(files: StudyFiles, keys: Sequence[RunKey]) -> Study:
     names = tuple(row["name"] for row in read_csv(files.region_names))
     space = read_space(files.regions, names)
-    series = load_series(files.cleaned, keys, space)
+    return study_in(space, load_series(files.cleaned, keys, space), files, keys)
+
+
+def study_in(
+    space: Space, series: Sequence[Series], files: FoldFiles, keys: Sequence[RunKey]
+) -> Study:
+    """With these `series`, one for each run."""
     trials = read_csv(files.trials)
     roles = read_csv(files.folds)
     period = float(roles[0]["period"]) if roles[0].get("period") else None
     target = target_of(roles[0].get("target", "classes"), period)
     runs, labels = load_runs(files.cleaned, keys, series, trials, space, target)
+    runs = _with_removed(runs, keys, trials)
     folds = _load_folds(roles, keys, [len(each) for each in labels])
     columns = kept_columns(trials, [key.name for key in keys])
     return Study(list(keys), share_kernel(runs), labels, folds, target, columns)
@@ -52,15 +65,16 @@ def load_study(files: StudyFiles, keys: Sequence[RunKey]) -> Study:
 def kept_columns(trials: Sequence[Row], names: Sequence[str]) -> list[list[Row]]:
     """`Study.columns` of the runs with these `names`, from the rows of trials.csv."""
     found: dict[str, list[Row]] = {name: [] for name in names}
+    kept = [name for row in trials[:1] for name in row if name not in (*TRIAL_COLUMNS, REMOVED)]
     for row in (row for row in trials if row["status"] == "decoded"):
-        found[row["name"]].append({k: cell for k, cell in row.items() if k not in TRIAL_COLUMNS})
+        found[row["name"]].append({name: row[name] for name in kept})
     return list(found.values())
 
 
 def load_runs(
     cleaned: Sequence[str],
     keys: Sequence[RunKey],
-    stored: Sequence[StoredMatrix],
+    stored: Sequence[Series],
     trials: Sequence[Row],
     space: Space,
     target: Target = CLASSES,
@@ -93,6 +107,19 @@ def load_runs(
             )
         )
     return runs, labels
+
+
+def _with_removed(runs: list[Run], keys: Sequence[RunKey], trials: Sequence[Row]) -> list[Run]:
+    """Give the runs the controls that each fold removes, if there are any."""
+    rows: dict[str, list[Row]] = {key.name: [] for key in keys}
+    for row in (row for row in trials if row.get(REMOVED)):
+        rows[row["name"]].append(row)
+    if not any(rows.values()):
+        return runs
+    width = len(next(own for own in rows.values() if own)[0][REMOVED].split())
+    cells = ([row[REMOVED].split() for row in own] for own in rows.values())
+    values = [np.array(own, float).reshape(-1, width) for own in cells]
+    return with_controls(runs, [_events(own) for own in rows.values()], values)
 
 
 def _events(rows: list[dict[str, str]], with_kinds: bool = False) -> Events:

@@ -12,6 +12,7 @@ from chronobold.core.arrays import Array, Row
 from chronobold.core.errors import DataWarning
 from chronobold.core.runs import Run, RunKey
 from chronobold.core.space import Space
+from chronobold.evaluation.controls.removal import without_controls
 from chronobold.evaluation.study import Study
 from chronobold.io.results import read_csv
 from chronobold.methods.scans import search
@@ -169,10 +170,12 @@ def _fold_rows(
     rows, on_edge = [], set()
     for fold in study.folds:
         own = {}
-        training = search.by_subject(*fold.training(study.runs, study.labels))
+        training = search.by_subject(
+            *fold.training(without_controls(fold, study.runs), study.labels)
+        )
         for name, (runs, labels) in training.items():
             # Across subjects every fold trains on whole subjects, whose searches are known.
-            known = _extent(runs) == _extent(whole[name].runs)
+            known = _extent(runs) == _extent(whole[name].runs) and study.runs[0].controls is None
             found = whole[name].found if known else search.search_shifts(options, runs, labels)
             if found.is_on_edge and not whole[name].found.is_on_edge:
                 on_edge.add(fold.index)

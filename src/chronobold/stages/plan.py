@@ -216,6 +216,14 @@ class Plan:
     def unit_files(self, stage: str, suffix: str) -> list[str]:
         return [self.layout.of_unit(stage, suffix, unit) for unit in self.units]
 
+    def design_file(self, unit: str) -> str:
+        """The unit's rows of design.csv, to which the controls add what they find."""
+        stage = "controls" if self.config.controls.enabled else "folds"
+        return self.layout.of_unit(stage, "design.csv", unit)
+
+    def design_files(self) -> list[str]:
+        return [self.design_file(unit) for unit in self.units]
+
     def roi_files(self, stage: str, suffix: str, rois: Iterable[str] | None = None) -> list[str]:
         """One of a stage's files, for every unit and whole ROI, or for these `rois`."""
         everything = itertools.product(self.units, self.rois if rois is None else rois)

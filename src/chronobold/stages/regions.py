@@ -16,6 +16,7 @@ from chronobold.core.arrays import Array, Row
 from chronobold.core.space import Space
 from chronobold.core.target import Target
 from chronobold.evaluation.inference import Confounding, SubjectScore
+from chronobold.evaluation.over_subjects import Beyond
 from chronobold.evaluation.places import Place, region_name, validations
 from chronobold.evaluation.scores import by_subject
 from chronobold.evaluation.study import Method, Study
@@ -28,7 +29,15 @@ from chronobold.stages.decode import fold_predictions
 from chronobold.stages.forking import forked_map
 from chronobold.stages.score_tables import score_columns
 from chronobold.stages.stage import Plan, Stage, Wildcards
-from chronobold.stages.summary import Key, Scoring, read_nulls, scoring, summarise, tested
+from chronobold.stages.summary import (
+    Key,
+    Scoring,
+    read_nulls,
+    read_predictions,
+    scoring,
+    summarise,
+    tested,
+)
 from chronobold.stages.tasks import read_designs
 
 logger = logging.getLogger(__name__)
@@ -107,6 +116,8 @@ class Testing:
 class _GroupInputs(Protocol):
     #: A file for each unit, atlas and method, in that order.
     scores: Sequence[str]
+    predictions: Sequence[str]
+    variables: Sequence[str]
     nulls: Sequence[str]
     designs: Sequence[str]
     regions: Sequence[str]
@@ -124,12 +135,16 @@ def write_regions(inputs: _GroupInputs, outputs: _GroupOutputs, settings: Testin
     target = settings.scoring.target
     design, nulls = read_designs(inputs.designs), read_nulls(inputs.nulls, target)
     families = list(itertools.product(enumerate(settings.atlases), settings.methods))
+    tested_trials = inputs.predictions if inputs.variables else ()
+    beyond = {
+        key: own for key, *_, own in read_predictions(tested_trials, inputs.variables, target)
+    }
     summary: list[Row] = []
     group: list[Row] = []
     for number, ((index, atlas), method) in enumerate(families):
         paths = list(inputs.scores)[number :: len(families)]
         rows = [row for path in paths for row in read_csv(path)]
-        scores = [_subject_score(row, target, design, nulls) for row in rows]
+        scores = [_subject_score(row, target, design, nulls, beyond) for row in rows]
         summary += [row | tested(s, settings.scoring) for row, s in zip(rows, scores, strict=True)]
         found = settings.scoring.inference.of_parts(scores, *score_columns(target))
         errors = _mean_errors(rows) if target.is_continuous else {}
@@ -151,6 +166,7 @@ def _subject_score(
     target: Target,
     design: Mapping[str, Confounding],
     nulls: Mapping[Key, Array],
+    beyond: Mapping[Key, Beyond | None],
 ) -> SubjectScore:
     subject, region = row["subject"], row["roi"]
     return SubjectScore(
@@ -161,6 +177,7 @@ def _subject_score(
         design[subject],
         nulls[subject, region, row["method"]] if nulls else None,
         (float(row["ci_low"] or "nan"), float(row["ci_high"] or "nan")),
+        beyond.get((subject, region, row["method"])),
     )
 
 

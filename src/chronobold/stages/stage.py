@@ -22,6 +22,7 @@ NAMES = (
     "localiser",
     "rois",
     "folds",
+    "controls",
     "features",
     "label_shift",
     "shift_baselines",

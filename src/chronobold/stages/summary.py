@@ -2,18 +2,21 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 
 from chronobold.core.arrays import Array, Row
 from chronobold.core.target import CLASSES, Target
+from chronobold.evaluation.controls.beyond import ConditionalTest
 from chronobold.evaluation.inference import Confounding, Inference, SubjectScore
-from chronobold.evaluation.scores import by_subject
+from chronobold.evaluation.over_subjects import Beyond
 from chronobold.evaluation.value_scores import AnyScored, scored_rows
 from chronobold.io.layout import PREDICTION_COLUMNS, UNTRAINED, detail_file
 from chronobold.io.results import read_csv, write_csv
 from chronobold.stages.stage import Plan, Stage
 from chronobold.stages.tasks import read_designs
+from chronobold.stages.variables import StoredVariables
 
 Key = tuple[str, str, str]  # subject, ROI and method
 
@@ -36,23 +39,46 @@ class Result:
     scored: AnyScored
     confounding: Confounding = field(default_factory=Confounding)
     null: Array | None = None
+    beyond: Beyond | None = None
 
     @property
     def score(self) -> SubjectScore:
         scored, (subject, roi, _) = self.scored, self.key
-        tested = self.confounding, self.null, scored.interval()
+        tested = self.confounding, self.null, scored.interval(), self.beyond
         return SubjectScore(subject, roi, scored.score, scored.score_chance, *tested)
 
 
-def read_results(
-    predictions: Sequence[str], nulls: Sequence[str], designs: Sequence[str], target: Target
-) -> Iterator[Result]:
-    drawn, design = read_nulls(nulls, target), read_designs(designs)
-    for path in predictions:
-        for subject, rows in by_subject(read_csv(path)).items():
-            key = subject, rows[0]["roi"], rows[0]["method"]
-            null = drawn[key] if drawn else None
-            yield Result(key, rows, scored_rows(rows, target), design[subject], null)
+class ResultFiles(Protocol):
+    predictions: Sequence[str]
+    permutations: Sequence[str]
+    designs: Sequence[str]
+    #: Each unit's controls, if there are any.
+    variables: Sequence[str]
+
+
+def read_results(files: ResultFiles, target: Target) -> Iterator[Result]:
+    drawn, design = read_nulls(files.permutations, target), read_designs(files.designs)
+    for key, rows, scored, beyond in read_predictions(files.predictions, files.variables, target):
+        yield Result(key, rows, scored, design[key[0]], drawn[key] if drawn else None, beyond)
+
+
+def read_predictions(
+    paths: Sequence[str], variables: Sequence[str], target: Target
+) -> Iterator[tuple[Key, list[dict[str, str]], AnyScored, Beyond | None]]:
+    """`paths` holds equally many files for each unit, in the order of the units' `variables`."""
+    tests: dict[str, ConditionalTest] = {}
+    per_unit = len(paths) // max(len(variables), 1)
+    for index, path in enumerate(paths):
+        if variables and index % per_unit == 0:
+            stored, tests = StoredVariables(variables[index // per_unit]), {}
+        by_key: dict[Key, list[dict[str, str]]] = {}
+        for row in (row for row in read_csv(path) if row.get("cv_scored") != "0"):
+            by_key.setdefault((row["subject"], row["roi"], row["method"]), []).append(row)
+        for key, rows in by_key.items():
+            scored = scored_rows(rows, target)
+            if variables and key[0] not in tests:  # all ROIs and methods have the same trials
+                tests[key[0]] = ConditionalTest(stored.of(rows), scored)
+            yield key, rows, scored, tests[key[0]].of(scored) if variables else None
 
 
 def read_nulls(paths: Sequence[str], target: Target = CLASSES) -> Mapping[Key, Array]:

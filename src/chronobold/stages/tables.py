@@ -10,13 +10,18 @@ from chronobold import __version__
 from chronobold.cleaning.copies import refuse_copies
 from chronobold.core.arrays import Row
 from chronobold.core.runs import RunKey
+from chronobold.core.target import Target
+from chronobold.evaluation.shared_order import subjects_sharing_an_order
 from chronobold.io.files import read_json, write_json
-from chronobold.io.layout import OUTPUT_VERSION, SIDECAR, run_files
+from chronobold.io.layout import CONTROL_COLUMNS, OUTPUT_VERSION, SIDECAR, UNMATCHED, run_files
 from chronobold.io.results import read_csv, write_csv
 from chronobold.stages import score_tables as subject_tables
+from chronobold.stages.comparisons import excess_scores, with_p_study
+from chronobold.stages.control_tables import group_controls, with_mean_signal
 from chronobold.stages.score_tables import group_differences, group_summary
 from chronobold.stages.stage import Stage
-from chronobold.stages.summary import Scoring, read_results, scoring
+from chronobold.stages.summary import ResultFiles, Scoring, read_results, scoring
+from chronobold.stages.variables import trial_key
 
 
 def _where(key: RunKey) -> Row:
@@ -51,9 +56,13 @@ def exclusions(
         kind = "run" if entry["run"] else "participant"
         yield {"kind": kind} | entry
     decoded = {row["name"] for row in trials if row["status"] == "decoded"}
+    unmatched = {row["name"] for row in trials if row["reason"].startswith(UNMATCHED)}
     for key in keys:
         if key.name not in decoded:
-            yield _where(key) | {"kind": "run", "reason": "no trial has enough usable scans"}
+            reason = "no trial has " + (
+                "a match" if key.name in unmatched else "enough usable scans"
+            )
+            yield _where(key) | {"kind": "run", "reason": reason}
     for row in trials:
         if row["status"] == "excluded":
             where = {name: row[name] for name in ("subject", "session", "run")}
@@ -68,6 +77,8 @@ def exclusions(
 # What a table's header holds even when it has no rows.
 _COLUMNS = {
     "group": "roi method",
+    "controls": " ".join(CONTROL_COLUMNS),
+    "group_controls": "variable roi n_subjects score chance ci_low ci_high p_value p_holm",
     "differences": "subject roi method other difference ci_low ci_high p_descriptive",
     "confusion": "subject roi method true predicted n_trials",
     "sensitivity": "subject roi method class n_trials sensitivity precision",
@@ -86,13 +97,14 @@ class Tabling:
 
     scoring: Scoring
     excluded: Sequence[Row]
+    #: Whether this is the study's only analysis, so that `p_study` can be given here.
+    is_whole_study: bool = True
 
 
-class _Inputs(Protocol):
-    predictions: Sequence[str]
-    permutations: Sequence[str]
+class _Inputs(ResultFiles, Protocol):
     trials: Sequence[str]
-    designs: Sequence[str]
+    controls: Sequence[str]
+    region_scores: Sequence[str]
     ingested: Sequence[str]
     cleaned: Sequence[str]
     regions: Sequence[str]
@@ -104,16 +116,26 @@ def write_tables(
     """`outputs` has each table's path by its name, and `keys` names all of the study's runs."""
     target, inference = settings.scoring.target, settings.scoring.inference
     trials = [row for path in inputs.trials for row in read_csv(path)]
-    interval_of = {_trial_key(row): float(row["interval_s"] or "nan") for row in trials}
+    interval_of = {trial_key(row): float(row["interval_s"] or "nan") for row in trials}
     tested, intervals = [], {}
-    for result in read_results(inputs.predictions, inputs.permutations, inputs.designs, target):
-        intervals[result.key[0]] = np.array([interval_of[_trial_key(row)] for row in result.rows])
+    for result in read_results(inputs, target):
+        intervals[result.key[0]] = np.array([interval_of[trial_key(row)] for row in result.rows])
         tested.append(replace(result, rows=()))  # a large study's rows would fill the memory
     results = {result.key: result.scored for result in tested}
     scans = run_files(inputs.ingested, keys, "scans.csv")
     sidecars = run_files(inputs.cleaned, keys, SIDECAR)
     if inference.are_independent and len({key.subject for key in keys}) > 1:
         refuse_copies(inputs.cleaned, keys, within_subjects=False)  # the folds jobs saw one each
+    controls = [row for path in inputs.controls for row in read_csv(path)]
+    group = group_summary(tested, inference)
+    group += [row for path in inputs.regions for row in read_csv(path)]
+    excess = excess_scores([row for path in inputs.region_scores for row in read_csv(path)])
+    for (subject, roi, method), scored in results.items():
+        excess.setdefault(("", roi, method), {})[subject] = scored.score - scored.score_chance
+    if controls:
+        group = with_mean_signal(group, excess, controls, inference)
+    if settings.is_whole_study:
+        group = with_p_study(group, excess, inference)
     tables: dict[str, Iterable[Row]] = {
         "confusion": subject_tables.confusion(results),
         "sensitivity": subject_tables.sensitivity(results),
@@ -123,10 +145,11 @@ def write_tables(
         "accuracy_by_interval": subject_tables.accuracy_by_interval(
             results, intervals, inference.seed
         ),
-        "group": group_summary(tested, inference)
-        + [row for path in inputs.regions for row in read_csv(path)],
+        "group": group,
+        "controls": controls,
+        "group_controls": group_controls(controls, inference),
         "group_differences": group_differences(results, inference.are_independent),
-        "design": (row for path in inputs.designs for row in read_csv(path)),
+        "design": _designs(inputs.designs, trials, target),
         "quality": run_quality(keys, scans, sidecars),
         "exclusions": exclusions(settings.excluded, trials, keys, scans, sidecars),
     }
@@ -135,8 +158,15 @@ def write_tables(
     write_json(outputs["description"], _description(settings.scoring.simulated))
 
 
-def _trial_key(row: dict[str, str]) -> tuple[str, ...]:
-    return row["subject"], row["session"], row["run"], row["trial"]
+def _designs(paths: Sequence[str], trials: Sequence[Row], target: Target) -> list[Row]:
+    """Each subject's row, with what only the whole study shows."""
+    labels: dict[tuple[str, str], list[str]] = {}
+    for row in (row for row in trials if row["status"] in ("decoded", "excluded")):
+        labels.setdefault((row["subject"], row["name"]), []).append(row["label"])
+    subjects, orders = [subject for subject, _ in labels], list(map(target.parse, labels.values()))
+    sharing = subjects_sharing_an_order(subjects, orders, target)
+    rows = (row for path in paths for row in read_csv(path))
+    return [row | {"shares_order": row["subject"] in sharing} for row in rows]
 
 
 def _description(simulated: bool) -> Row:
@@ -151,7 +181,9 @@ def _description(simulated: bool) -> Row:
 
 
 STAGE = Stage(
-    settings={"tables": lambda plan, _: Tabling(scoring(plan), plan.inventory.excluded)},
+    settings={
+        "tables": lambda plan, _: Tabling(scoring(plan), plan.inventory.excluded, not plan.name)
+    },
     sections={
         200: "chronobold.report.scores:comparisons_section",
         240: "chronobold.report.values:values_section",

@@ -31,7 +31,7 @@ class ModelFit(RunsQuestion):
     """`models` holds each subject's value for every pair of the `classes`, as `RDM.pairs` does."""
 
     # Differences are taken within runs, so a class that goes with a run or a session does no harm.
-    biased_by = ("order", "time")
+    biased_by = ("order", "time", "control")
 
     classes: Sequence[str]
     models: Mapping[str, Sequence[float]]

@@ -8,7 +8,7 @@ metric, which is linear discriminant analysis with equal priors.
 
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from chronobold.core.arrays import Array
 from chronobold.core.design import window_lags
 from chronobold.core.folds import Fold
 from chronobold.core.runs import Run
+from chronobold.evaluation.controls.removal import Removal
 from chronobold.evaluation.scores import class_chance
 from chronobold.evaluation.searchlight.batch_scores import BATCH_SCORES
 from chronobold.evaluation.searchlight.samples import (
@@ -101,10 +102,15 @@ class LinearScorer:
         extra = [probes(len(runs))] if self._is_uneven else []
         self._coded = np.hstack([np.ones((len(runs), 1)), coded, *extra]).astype(np.float32)
         self._method, self._lags_s, self._runs = method, window_lags(study.runs), runs
+        has_controls = study.runs[0].controls is not None
+        self._removals = [Removal.fit(fold, study.runs) for fold in folds if has_controls]
+        study = replace(study, runs=[replace(run, controls=None) for run in study.runs])
         self._pieces: dict[Hashable, _Piece] = {}
         self._sides = [self._side(study, *each) for each in zip(folds, counts, strict=True)]
         uses = Counter(piece for side in self._sides for piece in side.pieces)
         self._usual = [piece for piece, count in uses.items() if 2 * count > len(folds)]
+        if has_controls:  # each fold has series of its own
+            self._usual = []
 
     def _piece(self, index: int, mask: Array, run: Run) -> _Piece:
         """Folds share a piece only if its trials, its clock and its scans are the same."""
@@ -165,6 +171,9 @@ class LinearScorer:
         usual = summed([np.zeros(shape, np.float32) for shape in shapes], self._usual, [])
         totals = 0.0
         for number, side in enumerate(self._sides):
+            if self._removals:
+                residuals = self._removals[number].residuals([own.T for own in tile.series])
+                series = [np.ascontiguousarray(own[:].T) for own in residuals]
             plus = [piece for piece in side.pieces if piece not in self._usual]
             minus = [piece for piece in self._usual if piece not in side.pieces]
             totals += self._fold(number, series, members, *summed(usual, plus, minus))  # type: ignore[assignment]

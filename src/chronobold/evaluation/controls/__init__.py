@@ -1,0 +1,1 @@
+"""What else could explain a score: each control alone, the brain beyond them, and their removal."""
