@@ -26,6 +26,7 @@ from chronobold.evaluation.questions.decode import Decode
 from chronobold.evaluation.schemes import CvOptions, Trial
 from chronobold.evaluation.significance import p_value
 from chronobold.evaluation.study import Method, Study
+from chronobold.evaluation.transfer import training_sd
 from chronobold.methods.features.selection import FeatureOptions
 from chronobold.methods.registry import METHODS
 from chronobold.stages.comparisons import paired_differences
@@ -122,7 +123,10 @@ def decode_crossed(study: Study, crossing: Crossing, kind: str, n_relabellings: 
     )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
-        scored, rejects = cross_validated(validation), None
+        spread = (
+            float(np.mean(list(training_sd(study).values()))) / len(study.runs_by_subject) ** 0.5
+        )
+        scored, rejects = replace(cross_validated(validation), training_sd=spread), None
         if n_relabellings:
             both = crossing.way == "both ways"
             ways = relabellings(study.runs, study.labels, study.columns, both)

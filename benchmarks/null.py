@@ -20,6 +20,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks import _null_crossings as crossed
 from benchmarks import _null_distances as distances
 from benchmarks import _null_searchlights as searchlights
+from benchmarks import _null_tables as tables
 from benchmarks._common import REAL_DATA, print_table
 from benchmarks._null_groups import group_rates
 from benchmarks._null_studies import NOISES, TARGETS, Cell, decode_null, null_study
@@ -147,8 +148,9 @@ def main(quick: bool) -> None:
         report_crossings(pd.read_csv(path))
         rate = crossed.paired_rejections(12 if quick else 400)
         print(f"Two ROIs of noise differ at p ≤ 0.05 in {rate:.1%} of groups of ten subjects.")
-        rates = group_rates(*((8, 2) if quick else (480, 500)))
+        rates = group_rates(*((8, 2) if quick else (1000, 2000)))
         rows = [(test, *figures) for test, figures in rates.items()]
         print_table(["The group's test", "Above chance", "Claims"], rows)
+        tables.main(quick)
         distances.main(quick)
         searchlights.main(quick)

@@ -118,7 +118,7 @@ def memory(quick):
 
 def null(quick):
     """Studies of 8 subjects. With few runs and tiny spheres, accuracy in noise is skewed."""
-    cases = [(2, 6, 6.0)] if quick else [(100, 6, 6.0), (400, 3, 4.0)]
+    cases = [(2, 6, 6.0)] if quick else [(1000, 6, 6.0), (1000, 3, 4.0)]
     rows = ([*case, *null_groups(case[0], 8, *case[1:]).values()] for case in cases)
     print_table(["Null studies", "Runs", "Radius, mm", *CORRECTIONS], rows)
 

@@ -15,7 +15,11 @@ from chronobold.core.deconvolution import Deconvolution
 from chronobold.core.hrf import event_regressors
 from chronobold.evaluation.engine import CrossValidation, held_out
 from chronobold.evaluation.inference import Confounding, Inference
-from chronobold.evaluation.over_time import DecodeOverTime, TimecourseOptions
+from chronobold.evaluation.over_time import (
+    DecodeOverTime,
+    TimecourseOptions,
+    _accuracy_without_means,
+)
 from chronobold.evaluation.questions.decode import Decode
 from chronobold.methods.features.selection import FeatureOptions
 from chronobold.stages.timecourse_tests import clusters
@@ -92,13 +96,23 @@ def noiseless(signs, onsets, delay_s=6.0):
 @pytest.mark.parametrize("delay_s", [5.0, 8.0])
 def test_deconvolution_recovers_a_response_of_any_delay_among_neighbours_that_repeat(delay_s):
     rng, lags = np.random.default_rng(0), np.arange(-4.0, 16, 2)
-    onsets = 10 + 2.0 * rng.integers(1, 4, 110).cumsum()
-    signs = np.where(rng.random(110) < 0.8, 1, -1).cumprod()
-    signs = signs - signs.mean()
-    run = noiseless(signs, onsets, delay_s)
-    samples = Deconvolution.fit([run], [signs[:, None]], lags).operator(run) @ run.data[:, 0]
+    onsets = 10 + 2.0 * rng.integers(1, 4, (120, 110)).cumsum(axis=1)
+    signs = np.where(rng.random((120, 110)) < 0.8, 1.0, -1.0).cumprod(axis=1)
+    runs = [noiseless(*each, delay_s) for each in zip(signs, onsets, strict=True)]
+    found = []
+    for index, run in enumerate(runs):  # each is unmixed as the run before it would be
+        fitted = Deconvolution.fit([runs[index - 1]], [signs[index - 1][:, None]], lags)
+        found.append(fitted.operator(run) @ run.data[:, 0] @ signs[index] / 110)
     true = event_regressors(lags, np.zeros(1), np.ones(1), delay_s)[:, 0]
-    assert samples @ signs / (signs @ signs) == pytest.approx(true, abs=0.05 * true.max())
+    assert np.mean(found, axis=0) == pytest.approx(true, abs=0.08 * true.max())
+
+
+def test_evidence_with_a_skew_and_no_mean_scores_no_more_than_its_chance():
+    true = np.repeat([0, 1], 50)
+    margin = np.tile([1.0, 1, 1, 1, -4], 20) * (2 * true - 1)
+    assert _accuracy_without_means(np.column_stack([-margin, margin]), true) == pytest.approx(0.8)
+    shifted = margin + 10 * (2 * true - 1)
+    assert _accuracy_without_means(np.column_stack([-shifted, shifted]), true) == pytest.approx(0.8)
 
 
 def test_an_order_that_cannot_be_deconvolved_is_warned_of():

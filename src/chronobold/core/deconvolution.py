@@ -26,6 +26,7 @@ _RIDGE = 1.0
 _SMOOTH_S, _MAIN_S, _WEAKER = 2.0, 12.0, 0.3
 _DAMPING = 1e-3
 _MOST_LEFT = 0.2
+_LEAST_STRETCHES = 4
 
 
 def tents(run: Run, events: Events, knots_s: Array) -> Array:
@@ -59,6 +60,28 @@ def without_shared(run: Run, lags_s: Array, knots_s: Array) -> Array:
     return np.asarray(sampling - np.tensordot(others, fit, 1))
 
 
+def _effects(
+    run: Run, labels: Array, lags_s: Array, knots_s: Array, n_stretches: int
+) -> tuple[Array, Array, Array]:
+    """How much of the labels' effect at each knot reaches each sample, and how much should.
+
+    For each stretch of the run: (lags + knots, knots), (lags, knots), and the labels' energy.
+    """
+    own, energies = tents(run, run.trials, knots_s), (labels**2).sum(axis=1)
+    courses = np.array([_filtered(run, each.T @ labels) for each in own])
+    samples = without_shared(run, np.r_[lags_s, knots_s], knots_s)
+    lone = sampling_operator(run, lags_s) * energies[:, None]
+    stretches = np.array_split(np.argsort(run.trials.onsets), n_stretches)
+    actual = [np.einsum("los,kso->lk", labels[s].T @ samples[:, s], courses) for s in stretches]
+    wanted = [np.tensordot(lone[:, s], own[:, s], ([1, 2], [1, 2])) for s in stretches]
+    return np.array(actual), np.array(wanted), np.array([energies[s].sum() for s in stretches])
+
+
+def _unmixing(seen: Array, error: Array, energy: float) -> Array:
+    ridge = _DAMPING * energy**2 * np.eye(len(seen))
+    return np.asarray(np.linalg.solve(seen @ seen.T + ridge, seen @ error.T).T)
+
+
 @dataclass(frozen=True, eq=False)
 class Deconvolution:
     """`unmixing` (lags, knots) is what each of a trial's own samples adds to each lag's."""
@@ -77,27 +100,26 @@ class Deconvolution:
         first = np.floor(min(lags_s.min(), 0) / step)
         last = np.ceil(max(lags_s.max(), typical_duration(runs) + _RESPONSE_S) / step)
         knots_s = step * np.arange(first, last + 1)
-        every = np.r_[lags_s, knots_s]
-        # How much of the labels' effect at each knot reaches each sample, and how much should.
-        actual, wanted = np.zeros((len(every), len(knots_s))), np.zeros((count, len(knots_s)))
-        for run, labels in zip(runs, coded, strict=True):
-            own = tents(run, run.trials, knots_s)
-            courses = np.array([_filtered(run, each.T @ labels) for each in own])
-            samples = labels.T @ without_shared(run, every, knots_s)
-            actual += np.einsum("los,kso->lk", samples, courses)
-            lone = sampling_operator(run, lags_s) * (labels**2).sum(axis=1)[:, None]
-            wanted += np.tensordot(lone, own, ([1, 2], [1, 2]))
         # Undoing jagged responses, which do not occur, would amplify the noise most.
         likely = _likely_responses(knots_s, typical_duration(runs))
-        actual, wanted = actual @ likely, wanted @ likely
-        error, seen = wanted - actual[:count], actual[count:]
-        ridge = _DAMPING * sum((labels**2).sum() for labels in coded) ** 2
-        unmixing = np.linalg.solve(seen @ seen.T + ridge * np.eye(len(seen)), seen @ error.T).T
-        if np.linalg.norm(error - unmixing @ seen) > _MOST_LEFT * np.linalg.norm(wanted):
+        n_stretches = -(-_LEAST_STRETCHES // len(runs))
+        pairs = zip(runs, coded, strict=True)
+        effects = [_effects(*pair, lags_s, knots_s, n_stretches) for pair in pairs]
+        actual, wanted, energy = (np.concatenate(each) for each in zip(*effects, strict=True))
+        seen, error = actual[:, count:] @ likely, (wanted - actual[:, :count]) @ likely
+        totals = seen.sum(axis=0), error.sum(axis=0), energy.sum()
+        unmixing = _unmixing(*totals)
+        left = np.linalg.norm(totals[1] - unmixing @ totals[0])
+        if left > _MOST_LEFT * np.linalg.norm(wanted.sum(axis=0) @ likely):
             warn_of_data(
                 "The trials follow each other so regularly that their responses cannot be told "
                 "apart in time. The deconvolved time course still holds the neighbours'."
             )
+        # Fitted to one order of trials, it undoes too little in another. The jackknife mends that.
+        if (n := np.count_nonzero(energy)) > 1:
+            parts = zip(seen[energy > 0], error[energy > 0], energy[energy > 0], strict=True)
+            others = [_unmixing(*map(np.subtract, totals, part)) for part in parts]
+            unmixing = n * unmixing - (n - 1) * np.mean(others, axis=0)
         return cls(lags_s, knots_s, unmixing)
 
     def operator(self, run: Run) -> Array:

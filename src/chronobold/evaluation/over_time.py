@@ -232,7 +232,12 @@ class DecodeOverTime(FoldsOverTime):
         times, target = self.options.times(fold.voxels.whole)[0], fold.target
         shape = len(times), len(times) if self.options.generalise else 1
         labels = float if target.is_continuous else fold.classes.dtype
-        kinds = [("predicted", labels, shape), ("evidence", float, (len(times), len(fold.classes)))]
+        kinds: list[Any] = [
+            ("predicted", labels, shape),
+            ("evidence", float, (len(times), len(fold.classes))),
+        ]
+        if has_cells := self._is_skewed(target):
+            kinds.append(("cells", np.float32, (*shape, len(fold.classes))))
         n_trials = np.concatenate([*fold.fold.test, *fold.fold.probe]).sum()
         values = np.zeros(n_trials, kinds)
         values["evidence"] = np.nan
@@ -245,6 +250,9 @@ class DecodeOverTime(FoldsOverTime):
         outputs = target.outputs(np.concatenate(fold.labels))
         predicted = target.predict(scores.reshape(-1, len(outputs)), outputs)
         values["predicted"] = predicted.reshape(n_trials, *shape)
+        if has_cells:
+            values["cells"] = np.nan
+            values["cells"][..., np.isin(fold.classes, outputs)] = scores
         evidence = softmax(evidence) if fold.build().has_probabilities else evidence
         values["evidence"][..., np.isin(fold.classes, outputs)] = evidence
         return values
@@ -282,9 +290,33 @@ class DecodeOverTime(FoldsOverTime):
         # Numbers are quicker to compare than names, so the labels are coded once for all times.
         whole = scored(held_out.with_values(predicted.reshape(len(predicted), -1)))
         cells = [replace(whole, predicted=each) for each in whole.predicted.T]
-        return _stacked(
-            [Score(cell.score, cell.score_chance) for cell in cells], predicted.shape[1:]
-        )
+        found = _stacked([Score(c.score, c.score_chance) for c in cells], predicted.shape[1:])
+        if not self._is_skewed(whole.target):
+            return found
+        is_diagonal = np.eye(predicted.shape[1], dtype=bool)
+        lean = _accuracy_without_means(held_out.values["cells"], whole.true)
+        return Score(found.value, np.where(is_diagonal, found.chance, lean))
+
+    def _is_skewed(self, target: Target) -> bool:
+        """Whether another time's decoder meets what deconvolution leaves of the neighbours.
+
+        That has a mean of zero. But where classes repeat it is mostly small and for the trial's
+        class, and seldom large and against it, which an accuracy takes for information.
+        """
+        is_deconvolved = self.options.estimate == "deconvolved"
+        return is_deconvolved and self.options.generalise and not target.is_continuous
+
+
+def _accuracy_without_means(evidence: Array, true: Array) -> Array:
+    """The balanced accuracy of `evidence` (trials, ..., classes) if all classes had one mean."""
+    centred = evidence - np.nanmean(evidence, axis=-1, keepdims=True)
+    members = {code: true == code for code in np.unique(true)}
+    means = {code: np.nan_to_num(centred[own]).mean(axis=0) for code, own in members.items()}
+    shared, shares = np.mean(list(means.values()), axis=0), []
+    for code, own in members.items():
+        levelled = np.nan_to_num(centred[own] - means[code] + shared, nan=-np.inf)
+        shares.append((levelled.argmax(axis=-1) == code).mean(axis=0))
+    return np.asarray(np.mean(shares, axis=0))
 
 
 class RunsOverTime(RunsQuestion):

@@ -31,7 +31,7 @@ def subjects_sharing_an_order(
 
 
 def _has_twin(orders: Sequence[Array], owners: Array) -> Array:
-    from scipy.special import ndtri
+    from scipy.special import rel_entr
 
     counts = np.array([len(order) for order in orders])
     flat = np.zeros((len(orders), counts.max() * orders[0].shape[1]), np.float32)
@@ -41,11 +41,17 @@ def _has_twin(orders: Sequence[Array], owners: Array) -> Array:
     pooled = np.vstack(orders)
     energy = max((pooled**2).sum(), 1e-24)
     repeats = np.clip((pooled[1:] * pooled[:-1]).sum() / energy, -0.999, 0.999) ** 2
-    variance = ((pooled.T @ pooled / energy) ** 2).sum() * (1 + repeats) / (1 - repeats)
+    variance = ((pooled.T @ pooled / energy) ** 2).sum()
+    by_chance = variance / (1 + variance)  # the share of trials that would have the same class
+    sizes = np.maximum(counts - 1 / max(variance, 1e-9), 0) * (1 - repeats) / (1 + repeats)
     n_pairs = max((len(owners) ** 2 - (np.bincount(owners) ** 2).sum()) / 2, 1)
-    least = -ndtri(_FALSE_ALARMS / 2 / n_pairs) * np.sqrt(variance / np.maximum(counts - 1, 1))
-    found = np.zeros(len(orders), bool)
+    needed, found = np.log(2 * n_pairs / _FALSE_ALARMS), np.zeros(len(orders), bool)
     for index, row in enumerate(flat):
-        needed = np.maximum(np.maximum(least, least[index]), _LEAST_LIKENESS)
-        found[index] = ((flat @ row >= needed) & (owners != owners[index])).any()
+        likeness = np.clip(flat @ row, 0, 1)
+        same = by_chance + likeness * (1 - by_chance)
+        surprise = rel_entr(same, by_chance) + rel_entr(1 - same, 1 - by_chance)  # Chernoff's bound
+        is_twin = (likeness >= _LEAST_LIKENESS) & (
+            surprise * np.minimum(sizes, sizes[index]) > needed
+        )
+        found[index] = (is_twin & (owners != owners[index])).any()
     return found

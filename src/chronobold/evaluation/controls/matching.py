@@ -8,7 +8,8 @@ from chronobold.core.arrays import Array
 from chronobold.evaluation.controls import bases
 from chronobold.evaluation.controls.bases import Variables
 
-#: In standard deviations: how far partners may lie apart for each control, and the classes' means.
+#: In standard deviations: how far partners and the classes' means may lie apart in one control.
+#: Several controls are allowed more, or next to no trial would find partners.
 CALIPER, MOST_DIFFERENCE = 0.25, 0.05
 _EXACT = 1e3  # the distance between two categories
 
@@ -44,13 +45,13 @@ def _nearest_sets(points: Array, labels: Array, classes: Array, caliper: float) 
     return np.array(sets, int).reshape(-1, len(classes))
 
 
-def _with_equal_means(points: Array, sets: Array) -> Array:
+def _with_equal_means(points: Array, sets: Array, most: float) -> Array:
     """Partners lean to where their class is common, so the sets that add most to that go."""
     while len(sets):
         totals = points[sets].sum(axis=0)
-        if np.ptp(totals, axis=0).max() <= MOST_DIFFERENCE * len(sets):
+        if np.ptp(totals, axis=0).max() <= most * len(sets):
             break
-        without_each = np.ptp(totals - points[sets], axis=1).max(axis=1)
+        without_each = (totals - points[sets]).var(axis=1).sum(axis=1)
         sets = np.delete(sets, without_each.argmin(), axis=0)
     return sets
 
@@ -63,10 +64,11 @@ def matched(variables: Variables, labels: Array, cells: Array, classes: Array) -
     """
     points, kept = _coordinates(variables), ~np.isin(labels, classes)
     caliper = CALIPER * len(variables) ** 1.5
+    most = MOST_DIFFERENCE * min(len(variables), 2)
     for cell in np.unique(cells):
         own = np.flatnonzero(cells == cell)
         present = np.intersect1d(labels[own], classes)
         if len(present) > 1:
             sets = _nearest_sets(points[own], labels[own], present, caliper)
-            kept[own[_with_equal_means(points[own], sets)]] = True
+            kept[own[_with_equal_means(points[own], sets, most)]] = True
     return kept
