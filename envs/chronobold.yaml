@@ -8,6 +8,7 @@ channels:
 dependencies:
   - python>=3.11
   - annotated-types>=0.6
+  - h5py>=3.10
   - python-isal>=1.6
   - jinja2>=3.1
   - matplotlib-base>=3.9

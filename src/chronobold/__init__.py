@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from chronobold.methods.mckr import MCKR
     from chronobold.methods.networks.dbn import DBN
     from chronobold.methods.networks.dml_hmm import DMLHMM
+    from chronobold.methods.pattern import Pattern
     from chronobold.methods.scans.cnn import CNN
     from chronobold.methods.scans.scanwise import Scanwise
     from chronobold.methods.spatiotemporal import Spatiotemporal
@@ -39,8 +40,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "CNN", "DBN", "DMLHMM", "LSA", "LSS", "MCKR", "Average", "DataWarning", "Decoder",
-    "Evaluation", "Events", "InputError", "Joint", "Run", "Scanwise", "SingleScan", "Space",
-    "Spatiotemporal", "TimeDomain", "WindowSearch", "cross_validate", "crossnobis",
+    "Evaluation", "Events", "InputError", "Joint", "Pattern", "Run", "Scanwise", "SingleScan",
+    "Space", "Spatiotemporal", "TimeDomain", "WindowSearch", "cross_validate", "crossnobis",
     "load_model", "load_runs", "save_model", "searchlight", "snakefile", "timecourse",
 ]  # fmt: skip
 

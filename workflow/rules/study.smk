@@ -29,7 +29,7 @@ def checked_config():
     if config and not IS_MAIN:
         read = [str(path) for path in workflow.configfiles] + files
         return check_config(handed_config(config, read), f"the config of {workflow.main_snakefile}")
-    if not files and "bids_dir" not in overrides:
+    if not files and not {"bids_dir", "first_level"} & overrides.keys():
         if not IS_MAIN:
             remedy = "Give its `module` a `config:`, or run with `--configfile`."
             raise InputError(workflow.main_snakefile, "It gives chronobold no settings.", remedy)

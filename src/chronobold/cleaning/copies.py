@@ -12,7 +12,8 @@ import numpy as np
 from chronobold.core.arrays import Array
 from chronobold.core.errors import InputError, raise_all
 from chronobold.core.runs import RunKey
-from chronobold.io.layout import SERIES, run_files
+from chronobold.io.files import read_json
+from chronobold.io.layout import SERIES, SIDECAR, run_files
 from chronobold.io.matrices import StoredMatrix, mask_of
 
 _VOXELS = 67  # a prime, so that they do not line up on the grid
@@ -95,6 +96,11 @@ def refuse_copies(
     cleaned: Sequence[str], keys: Sequence[RunKey], within_subjects: bool = True
 ) -> None:
     """`cleaned` holds the folders of the runs that `keys` name."""
+    sidecars = run_files(cleaned, keys, SIDECAR)
+    if "Digest" in read_json(sidecars[0]):  # betas, whose noise cannot be told from their signal
+        digests = [read_json(path)["Digest"] for path in sidecars]
+        firsts = {j: digests.index(digest) for j, digest in enumerate(digests)}
+        return _refuse(keys, {j: i for j, i in firsts.items() if i < j})
     files = zip(keys, run_files(cleaned, keys, SERIES), strict=True)
     samples = [
         Sample.of(key.name, key.subject, StoredMatrix(series), mask_of(series))
@@ -104,11 +110,15 @@ def refuse_copies(
     for i, j in _suspects(samples, within_subjects):
         if j not in originals and is_copy(samples[i], samples[j]):
             originals[j] = i
+    return _refuse(keys, originals)
+
+
+def _refuse(keys: Sequence[RunKey], originals: dict[int, int]) -> None:
     raise_all(
         [
             InputError(
-                samples[j].name,
-                f"Its images are a copy of those of {samples[i].name}: even their noise is the "
+                keys[j].name,
+                f"Its images are a copy of those of {keys[i].name}: even their noise is the "
                 "same. The data would be counted twice, or tested on after being trained on.",
                 "Put the right image in its place, or list one of the two under `exclude`.",
             )

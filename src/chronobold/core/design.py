@@ -8,19 +8,30 @@ import numpy as np
 from chronobold.core.arrays import Array
 from chronobold.core.hrf import CANONICAL_DELAY_S, event_regressors
 from chronobold.core.options import Seconds
-from chronobold.core.runs import Events, Run
+from chronobold.core.runs import Events, Run, beta_rows
 
 
 def regressors(run: Run, events: Events, delay_s: float = CANONICAL_DELAY_S) -> Array:
     """One column per event, shape (scans, events); zero on the scans that may not be used."""
-    responses = event_regressors(run.frame_times, events.onsets, events.durations, delay_s)
-    return run.filter.apply(responses) * run.scans[:, None]
+    return run.filter.apply(responses(run, events, delay_s)) * run.scans[:, None]
+
+
+def responses(run: Run, events: Events, delay_s: float = CANONICAL_DELAY_S) -> Array:
+    """`regressors` before any filter. Where the rows are betas, an event has its own row alone."""
+    if events.members is not None:
+        single, owners = events.unpooled()
+        return responses(run, single, delay_s) @ owners
+    if run.is_estimated:
+        return indicators(np.arange(len(run.scans)), beta_rows(run.frame_times, events))
+    return event_regressors(run.frame_times, events.onsets, events.durations, delay_s)
 
 
 def delayed(run: Run, delay_s: float) -> Run:
     """The run on a clock by which a response with this delay comes at the canonical time."""
     if delay_s == CANONICAL_DELAY_S:
         return run
+    if run.is_estimated:
+        raise ValueError("Betas have no response to delay.")
     return replace(run, frame_times=run.frame_times - (delay_s - CANONICAL_DELAY_S))
 
 
@@ -48,6 +59,8 @@ def within_reach(run: Run, events: Events) -> Events:
     The others leave only a faint tail there. Giving that a free coefficient would spend degrees of
     freedom, which the few scans of a test stretch do not have.
     """
+    if run.is_estimated or events.members is not None:  # no fold cuts through such a run
+        return events
     times = run.frame_times[run.scans][:, None]
     return events[((times >= events.onsets + 2) & (times <= events.ends + 10)).any(axis=0)]
 

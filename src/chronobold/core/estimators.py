@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from chronobold.core.arrays import Array
-from chronobold.core.design import nuisance_regressors, regressors, within_reach
+from chronobold.core.design import nuisance_regressors, regressors, responses, within_reach
 from chronobold.core.hrf import CANONICAL_DELAY_S, RESPONSE_LENGTH_S, event_regressors
 from chronobold.core.runs import Run
 
@@ -136,11 +136,17 @@ def _damping(run: Run, delay_s: float) -> Array:
     outweighs all the others in a classifier.
     """
     trials, lengths = run.trials, np.unique(run.trials.durations, return_inverse=True)
-    seen = event_regressors(run.frame_times[run.scans], trials.onsets, trials.durations, delay_s)
+    seen = responses(run, trials, delay_s)[run.scans]
     lags_s = np.arange(0, trials.durations.max(initial=0) + RESPONSE_LENGTH_S, run.tr_s)
     whole = (event_regressors(lags_s, 0 * lengths[0], lengths[0], delay_s) ** 2).sum(axis=0)
     shares = (seen**2).sum(axis=0) / np.maximum(whole[lengths[1]], 1e-30)
     return np.minimum(shares / _LEAST_SEEN, 1)[:, None]
+
+
+def _own_betas(run: Run) -> Array:
+    """Where the rows are betas, each trial is its own, and a pool is the mean of its members."""
+    members = responses(run, run.trials).T
+    return np.asarray(members / members.sum(axis=1, keepdims=True))
 
 
 def lsa_operator(run: Run, delay_s: float = CANONICAL_DELAY_S) -> Array:
@@ -148,6 +154,8 @@ def lsa_operator(run: Run, delay_s: float = CANONICAL_DELAY_S) -> Array:
 
     What the design can hardly tell apart is damped, and not amplified.
     """
+    if run.is_estimated:
+        return _own_betas(run)
     return _damping(run, delay_s) * joint_estimator(*trial_design(run, delay_s), len(run.trials))
 
 
@@ -159,6 +167,8 @@ def lss_operator(run: Run, delay_s: float = CANONICAL_DELAY_S) -> Array:
     leave of the trial's regressor, so all the GLMs are solved at once. Nuisance events that go with
     every trial count as part of it, and a trial that the other columns nearly explain gets a ridge.
     """
+    if run.is_estimated:
+        return _own_betas(run)
     trials, nuisance = trial_design(run, delay_s)
     nuisance = separable_nuisance(trials, nuisance)
     energy = (trials**2).sum(axis=0)[: len(run.trials)]
@@ -186,6 +196,8 @@ def sampling_operator(run: Run, lags_s: Array) -> Array:
     across censored ones too. More than one TR beyond the first or last usable scan, the value is
     zero, which is the cleaned run's mean.
     """
+    if run.is_estimated or run.trials.members is not None:
+        raise ValueError("Betas and pooled trials have no scans after an onset. Use Pattern.")
     usable = np.flatnonzero(run.scans)
     times = run.frame_times[usable]
     wanted = np.add.outer(np.asarray(lags_s, float), run.trials.onsets)

@@ -34,6 +34,8 @@ class Events:
         In seconds. Zero stands for an impulse.
     kinds : array of shape (events,), optional
         Only for nuisance events: those of one kind share a regressor.
+    members : array of shape (events,), optional
+        Under `events.pool`: for each entry, the `Events` whose responses its regressor sums.
 
     Examples
     --------
@@ -45,6 +47,7 @@ class Events:
     onsets: Array = field(default_factory=lambda: np.empty(0))
     durations: Array = field(default_factory=lambda: np.empty(0))
     kinds: Array | None = None
+    members: Array | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         onsets = np.asarray(self.onsets, float)
@@ -63,11 +66,28 @@ class Events:
 
     def __getitem__(self, which: Any) -> "Events":
         kinds = None if self.kinds is None else self.kinds[which]
-        return Events(self.onsets[which], self.durations[which], kinds)
+        members = None if self.members is None else self.members[which]
+        return Events(self.onsets[which], self.durations[which], kinds, members)
 
     def __add__(self, other: "Events") -> "Events":
         """The timing of both, these first."""
-        return Events(np.r_[self.onsets, other.onsets], np.r_[self.durations, other.durations])
+        both = Events(np.r_[self.onsets, other.onsets], np.r_[self.durations, other.durations])
+        if self.members is None and other.members is None:
+            return both
+        return replace(both, members=np.r_[self._pools(), other._pools()])
+
+    def _pools(self) -> Array:
+        if self.members is not None:
+            return self.members
+        return np.fromiter((self[[index]] for index in range(len(self))), object, len(self))
+
+    def unpooled(self) -> tuple["Events", Array]:
+        """The single events of all entries, and which entry each is of: (events, entries)."""
+        if self.members is None:
+            return self, np.eye(len(self))
+        pools = self.members
+        owners = np.repeat(np.arange(len(pools)), [len(pool) for pool in pools])
+        return sum(pools, Events()), (owners[:, None] == np.arange(len(pools))) * 1.0
 
     @property
     def ends(self) -> Array:
@@ -110,6 +130,10 @@ class Run:
         The inner products between scans, where several runs share them.
     kernel_index : int
         This run's place in `kernel`.
+    is_estimated : bool
+        Whether the rows are betas and not scans. `frame_times` then holds each beta's onset.
+    has_onsets : bool
+        False for betas whose onsets are not known, so that their numbers stand in.
     controls : array of shape (scans, lags, 1 + controls) or None
         Under `controls.remove`, the regressors of all trials alike, and of each control.
 
@@ -136,6 +160,8 @@ class Run:
     is_part: bool = False
     kernel: ScanKernel | None = field(default=None, repr=False)
     kernel_index: int = field(default=0, repr=False)
+    is_estimated: bool = False
+    has_onsets: bool = True
     controls: Array | None = field(default=None, repr=False)
 
     @classmethod
@@ -225,6 +251,34 @@ class Run:
             space=space or Space(),
         )
 
+    @classmethod
+    def from_betas(
+        cls, betas: ArrayLike, *, subject: str = "", space: Space | None = None
+    ) -> "Run":
+        """One run's estimates from a first-level model, for `Pattern`. They are used as they are.
+
+        Parameters
+        ----------
+        betas : array of shape (trials, features)
+            A row for each trial, or for each condition. Their order counts as unknown.
+        subject : str, default=""
+            With runs of several subjects, inner validation leaves out subjects in place of runs.
+        space : Space, optional
+            The features' places and regions, for a searchlight.
+
+        Examples
+        --------
+        >>> import numpy as np, chronobold as cb
+        >>> len(cb.Run.from_betas(np.random.default_rng(0).normal(size=(8, 20))).trials)
+        8
+        """
+        rows = np.asarray(betas, np.float32)
+        if rows.ndim != 2 or not np.isfinite(rows).all():
+            raise ValueError("Betas need the shape (trials, features), and finite values.")
+        numbers = np.arange(len(rows), dtype=float)
+        run = estimated_run(rows, numbers, Events(numbers, 0 * numbers), has_onsets=False)
+        return replace(run, subject=subject, space=space or Space())
+
     @property
     def data(self) -> Array:
         """The whole series in memory, shape (scans, features)."""
@@ -236,7 +290,7 @@ class Run:
 
     @property
     def tr_s(self) -> float:
-        return float(self.frame_times[1] - self.frame_times[0])
+        return 1.0 if self.is_estimated else float(self.frame_times[1] - self.frame_times[0])
 
     def restrict(self, trials: Array, scans: Array | None = None) -> "Run":
         """The same run with only the `trials` (trials,) and `scans` (scans,) that are True."""
@@ -281,6 +335,18 @@ class Run:
         if isinstance(self.series, Refiltered):
             block = self.filter.apply(block)
         return other.filter.apply(block.T).T if isinstance(other.series, Refiltered) else block
+
+
+def beta_rows(onsets: Array, events: Events) -> Array:
+    """Which of the betas with these rising `onsets` each of the `events` is."""
+    return np.searchsorted((onsets[1:] + onsets[:-1]) / 2, events.onsets)
+
+
+def estimated_run(betas: Series, onsets: Array, trials: Events, has_onsets: bool) -> Run:
+    """A run whose rows are `betas` with these `onsets`. Only those of its `trials` are usable."""
+    usable = np.isin(np.arange(len(onsets)), beta_rows(onsets, trials.unpooled()[0]))
+    untouched = Filter(usable, np.zeros((len(onsets), 0)))
+    return Run(betas, onsets, untouched, usable, trials, is_estimated=True, has_onsets=has_onsets)
 
 
 def share_kernel(runs: Sequence[Run], matrix: Array | None = None) -> list[Run]:

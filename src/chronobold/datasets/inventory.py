@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from chronobold.core.arrays import Row
+from chronobold.datasets.bids.discovery import Discovery
 from chronobold.datasets.options import RunSource
 from chronobold.io.files import read_json, write_json
 
@@ -24,9 +25,12 @@ class Inventory:
     classes: list[str] | None = None
     #: Of one of several analyses: whether each of its units has all the runs that are cleaned.
     is_whole: bool = True
+    #: False if any run holds betas whose onsets are not known.
+    has_onsets: bool = True
     _runs: dict[str, list[RunSource]] = field(default_factory=dict)
     _folder: str = ""
     _inspected: dict[str, Any] = field(default_factory=dict)
+    _found: Discovery | None = None
 
     def runs(self, subject: str) -> list[RunSource]:
         if subject not in self._runs:

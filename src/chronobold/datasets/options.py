@@ -94,6 +94,11 @@ class EventOptions:
     merge_gap_s: Annotated[NonNegative, Le(3600)] | None = option(
         None, "Join events of one class into a block when they are at most this far apart."
     )
+    pool: list[str] | None = option(
+        None,
+        "`run` gives a class's trials in a run one regressor, and makes them one sample. With "
+        "further columns, as in `[run, stimulus]`, only trials that share those are pooled.",
+    )
     offset_column: str | None = option(
         None, "A column of seconds to add to each onset, such as a fixation period."
     )
@@ -115,6 +120,10 @@ class EventOptions:
         )
 
     @property
+    def pool_columns(self) -> list[str]:
+        return [column for column in self.pool or () if column != "run"]
+
+    @property
     def class_selectors(self) -> dict[str, Selector]:
         named = self.classes if isinstance(self.classes, dict) else {}
         return {name: each for name, each in named.items() if isinstance(each, dict)}
@@ -124,6 +133,20 @@ class EventOptions:
         """By their place in the config."""
         found = {f"events.classes.{name}": each for name, each in self.class_selectors.items()}
         return found | ({"events.where": self.where} if self.where else {})
+
+
+@dataclass(frozen=True)
+class BetaFiles:
+    """A run's betas by onset: each is one of the `volumes` of one of the `paths`.
+
+    `reference` is an image that lends its grid to files that have none.
+    """
+
+    paths: tuple[str, ...]
+    volumes: tuple[int, ...]
+    onsets: tuple[float, ...]
+    has_onsets: bool
+    reference: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,6 +170,8 @@ class RunFiles:
     confounds_sidecar: str | None
     mask: str | None
     raw_bold: str | None = None
+    #: Of a first-level model. `bold` is then an image on their grid, and `events` their table.
+    betas: BetaFiles | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -173,6 +198,8 @@ class RunSource(RunFiles):
 
 
 def _frozen(value: Any) -> Any:
+    if isinstance(value, dict):
+        return BetaFiles(**{name: _frozen(each) for name, each in value.items()})
     return tuple(map(_frozen, value)) if isinstance(value, list | tuple) else value
 
 
@@ -187,3 +214,4 @@ class SourceFiles:
     confounds_sidecar: str | None = None
     reference: str | None = None
     events: str = ""
+    betas: BetaFiles | None = None

@@ -16,7 +16,7 @@ from chronobold.core.errors import warn_of_data
 from chronobold.core.runs import Run, RunKey
 from chronobold.core.target import CLASSES, Target
 from chronobold.evaluation.predictability import CLEAR_Z, standard_score
-from chronobold.evaluation.relabelling import Relabelling, Timed
+from chronobold.evaluation.relabelling import Relabelling, Scheme, Timed
 from chronobold.evaluation.schemes import CvOptions, run_roles
 
 #: What else the class can go with: how to say so, and what would help.
@@ -96,7 +96,8 @@ def checked_relabelling(
     runs: Sequence[Timed], labels: Sequence[Array], seed: int, target: Target
 ) -> Relabelling:
     """For a test that leaves out runs, with a warning of all that its p-value cannot show."""
-    relabelling = Relabelling.for_design(runs, labels, seed=seed, target=target)
+    scheme: Scheme = "auto" if _have_onsets(runs) else "shuffle"
+    relabelling = Relabelling.for_design(runs, labels, scheme, seed, target)
     found = confounds(runs, labels, target=target)
     for caveat in [each.message for each in found if not each.is_permuted] + relabelling.caveats():
         warn_of_data(target.worded(caveat))
@@ -149,7 +150,7 @@ def _neighbours(
     gaps = [np.r_[np.inf, r.trials.onsets[1:] - r.trials.ends[:-1]][: len(r.trials)] for r in runs]
     near = np.flatnonzero(np.concatenate(gaps) < _OVERLAP_S)
     straddling = near[sides[near] != sides[near - 1]]
-    if not len(straddling) or not coded.any():
+    if not (len(straddling) and coded.any() and _have_onsets(runs)):
         return []
     covariance = coded.T @ coded / len(coded)
     # Drawn without replacement, a run's neighbours are slightly unlike.
@@ -183,14 +184,22 @@ def _confounds(
         coded = [each / np.vstack(coded).std() for each in coded]
     trains, tests = (np.isin(roles, [role, "both"]).astype(float) for role in ("train", "test"))
     meet = np.triu(trains.T @ tests + tests.T @ trains, 1) > 0
+    if not _have_onsets(runs):
+        return _run(runs, keys, coded)
     order = _order(runs, labels, coded, meet, target)
     # An order's chance trend is no surer for being repeated.
     n_repeats = 1 + (len(runs) - 1) * sum(each.strength for each in order)
     return [*order, *_time(runs, coded, n_repeats), *_run(runs, keys, coded)]
 
 
+def _have_onsets(runs: Sequence[Timed]) -> bool:
+    return all(getattr(run, "has_onsets", True) for run in runs)
+
+
 def _memory(runs: Sequence[Timed], coded: Sequence[Array]) -> float:
     """How many successive trials count as one, as in a block, from their lag-one correlation."""
+    if not _have_onsets(runs):
+        return 1.0
     rows = [c[np.argsort(r.trials.onsets)] - c.mean(0) for r, c in zip(runs, coded, strict=True)]
     energy = sum((row**2).sum() for row in rows)
     rho = max(sum((row[1:] * row[:-1]).sum() for row in rows) / (energy or 1), 0)

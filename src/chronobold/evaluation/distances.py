@@ -27,6 +27,9 @@ from chronobold.evaluation.controls.removal import control_regressors
 
 _FAINT = 1e-3  # of a regressor's size, or of a combination of regressors of size 1
 _LEAST_SHRINKAGE = 1e-4  # keeps the covariance invertible where features repeat each other
+#: The degrees of freedom that betas need for an estimate of their noise.
+_LEAST_REPEATS = 10
+_NOISE_GROUPS = 4
 _BLOCK = 4096  # features at a time in double precision
 
 
@@ -129,6 +132,8 @@ def condition_patterns(runs: Sequence[Run], labels: Sequence[Array]) -> Conditio
         residuals[start : start + len(series)] = series - axes @ (axes.T @ series)
         start += len(series)
         df += max(run.filter.degrees_of_freedom - axes.shape[1], 0)
+    if runs[0].is_estimated and df < _LEAST_REPEATS:
+        return _without_residuals(conditions, np.array(betas), np.array(known))
     if df < 2:
         raise ValueError("The conditions and confounds leave no scans to estimate the noise from.")
     spread = np.sqrt(np.einsum("ij,ij->j", residuals, residuals) / df)
@@ -137,6 +142,28 @@ def condition_patterns(runs: Sequence[Run], labels: Sequence[Array]) -> Conditio
     return ConditionPatterns(
         conditions, np.array(betas) * gains, np.array(known), residuals, df, spread > 0
     )
+
+
+def _without_residuals(conditions: Array, betas: Array, known: Array) -> ConditionPatterns:
+    """For betas that repeat only in other runs. They are scaled by their spread within runs."""
+    count = max(known.diagonal(axis1=1, axis2=2).sum() - len(betas), 1)
+    spread = np.sqrt(np.einsum("rcf,rcf->f", betas, betas) / count)
+    gains = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 0)
+    return ConditionPatterns(conditions, betas * gains, known, betas[0, :0], 0, spread > 0)
+
+
+def _with_noise_of(patterns: ConditionPatterns, others: Array) -> ConditionPatterns:
+    """With the differences between the runs that `others` marks as the noise, if enough."""
+    betas, present = patterns.betas[others], patterns.known[others].diagonal(axis1=1, axis2=2)
+    means = betas.sum(axis=0) / np.maximum(present.sum(axis=0), 1)[:, None]
+    residuals = (betas - means)[present].astype(np.float32)
+    df = int(present.sum() - present.any(axis=0).sum() - len(betas) + 1)
+    if df < _LEAST_REPEATS:
+        return patterns
+    spread = np.sqrt((residuals**2).sum(axis=0) / df)
+    gains = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 0)
+    scaled = {"betas": patterns.betas * gains, "residuals": residuals * gains}
+    return replace(patterns, **scaled, degrees_of_freedom=df)
 
 
 def pair_variances(runs: Sequence[Run], labels: Sequence[Array]) -> Array:
@@ -176,7 +203,7 @@ def weighted_betas(
     """
     noise, df = patterns.residuals, patterns.degrees_of_freedom
     betas = patterns.betas.reshape(-1, noise.shape[1])
-    if shrinkage == 1:
+    if shrinkage == 1 or not df:
         return patterns.betas, 1.0
     is_wide = noise.shape[1] > len(noise)
     if is_wide:
@@ -202,27 +229,51 @@ def weighted_betas(
     return weighted.reshape(patterns.betas.shape), shrinkage
 
 
+def _products(
+    patterns: ConditionPatterns, shrinkage: float | None, meet: Array
+) -> tuple[Array, float]:
+    """The pairs' products, summed over the runs that `meet` (runs, runs), and the shrinkage."""
+    weighted, shrinkage = weighted_betas(patterns, shrinkage)
+    betas, known = patterns.betas.astype(float), patterns.known
+    if (known == known[0]).all() and meet.sum() == len(meet) * (len(meet) - 1):
+        within = (weighted @ betas.transpose(0, 2, 1)).sum(axis=0)
+        return _between(weighted.sum(axis=0, dtype=float) @ betas.sum(axis=0).T - within), shrinkage
+    total = np.zeros(known.shape[1:])
+    for first, second in np.argwhere(np.triu(meet)):
+        both = known[first] & known[second]
+        used = np.flatnonzero(both.any(axis=0))
+        cells = np.ix_(used, used)
+        total[cells] += 2 * both[cells] * _between(weighted[first, used] @ betas[second, used].T)
+    return total, shrinkage
+
+
+def _products_by_others(
+    patterns: ConditionPatterns, shrinkage: float | None
+) -> tuple[Array, float]:
+    """Two runs are weighted by the noise of other runs. Their own would make them look alike."""
+    groups = np.arange(len(patterns.betas)) % _NOISE_GROUPS
+    left, totals, amounts = ~np.eye(len(groups), dtype=bool), [], []
+    for pair in itertools.combinations(np.unique(groups), 2):
+        inside = np.isin(groups, pair)
+        meet = left & np.outer(inside, inside)
+        total, amount = _products(_with_noise_of(patterns, ~inside), shrinkage, meet)
+        left &= ~meet
+        totals.append(total)
+        amounts.append(amount)
+    return np.sum(totals, axis=0), float(np.mean(amounts))
+
+
 def distances(patterns: ConditionPatterns, shrinkage: float | None = None) -> RDM:
     """Each pair's differences in two runs are multiplied, and averaged over all pairs of runs.
 
     No run meets itself, so noise adds nothing on average. That holds although the covariance comes
     from the same runs: reversing one run's noise reverses its products and keeps the covariance.
     """
-    weighted, shrinkage = weighted_betas(patterns, shrinkage)
-    betas, known = patterns.betas.astype(float), patterns.known
-    n_runs = known.sum(axis=0)
-    if (known == known[0]).all():
-        within = (weighted @ betas.transpose(0, 2, 1)).sum(axis=0)
-        total = _between(weighted.sum(axis=0, dtype=float) @ betas.sum(axis=0).T - within)
+    n_runs, size = patterns.known.sum(axis=0), len(patterns.betas)
+    if patterns.degrees_of_freedom:
+        total, shrinkage = _products(patterns, shrinkage, ~np.eye(size, dtype=bool))
     else:
-        total = np.zeros(n_runs.shape)
-        for first, second in itertools.combinations(range(len(betas)), 2):
-            both = known[first] & known[second]
-            used = np.flatnonzero(both.any(axis=0))
-            cells = np.ix_(used, used)
-            total[cells] += (
-                2 * both[cells] * _between(weighted[first, used] @ betas[second, used].T)
-            )
+        total, shrinkage = _products_by_others(patterns, shrinkage)
     count = n_runs * (n_runs - 1) * patterns.varies.sum()
     found = np.divide(total, count, out=np.full(total.shape, np.nan), where=count > 0)
     np.fill_diagonal(found, 0)

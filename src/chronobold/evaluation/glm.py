@@ -47,6 +47,7 @@ def _designs(
             responses = regressors(run, run.trials)
             others = [run.filter.basis, nuisance_regressors(run)]
             others += [responses.sum(axis=1, keepdims=True)] if target.is_continuous else []
+            others += [np.ones((len(run.scans), 1))] if run.is_estimated else []
             coded = (
                 target.centred([own])[0] if target.is_continuous else target.encode(own, classes)
             )
@@ -88,7 +89,8 @@ def class_t_maps(
     `contrasts` (maps, classes) take the place of those that `TMaps` describes.
     """
     designs = list(_designs(runs, labels, classes, target))
-    rho = _autocorrelation(designs) if rho is None else rho
+    if rho is None:
+        rho = 0.0 if runs[0].is_estimated else _autocorrelation(designs)
     gram, loadings = np.zeros((len(classes),) * 2), np.zeros((len(classes), runs[0].n_features))
     energy, df, size = np.zeros(runs[0].n_features), 0, 0.0
     for run, design, others in designs:

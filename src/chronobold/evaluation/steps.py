@@ -51,7 +51,8 @@ class Training:
         """Removes any controls. Refuses a side of which its own cleaning leaves next to nothing."""
         runs = without_controls(fold, runs)
         training, known = cut(fold, runs, labels)
-        if sum(run.filter.degrees_of_freedom for run in training) < _MIN_DEGREES_OF_FREEDOM:
+        n_free = sum(run.filter.degrees_of_freedom for run in training)
+        if n_free < _MIN_DEGREES_OF_FREEDOM and not runs[0].is_estimated:
             raise InputError(
                 "cv",
                 f"Cleaned on their own, the training scans of fold {fold.index} have next to no "

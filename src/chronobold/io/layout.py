@@ -34,6 +34,8 @@ TRIAL_COLUMNS = (
 )  # fmt: skip
 #: With `controls.remove`, the column of trials.csv that holds each trial's values.
 REMOVED = "cv_removed"
+#: With `events.pool`, the one that holds the onset and duration of each event of a pool.
+MEMBERS = "cv_members"
 #: How the reason starts for which `controls.balance` leaves a trial out.
 UNMATCHED = "no trial of each other class matches it in"
 CONTROL_COLUMNS = (
@@ -133,6 +135,14 @@ class OutputLayout:
     ) -> str:
         """A file of one of several jobs that share a method's work; `part` reads like `2of6`."""
         return self.of_method(f"part-{part}_{suffix}", unit, roi, method, f"{stage}/parts")
+
+
+def resolved(path: str, subject: str, bids_dir: str, derivatives: str) -> str:
+    """A path from the config, with its placeholders filled in."""
+    values = {"subject": subject, "bids_dir": bids_dir, "derivatives_dir": derivatives}
+    for key, value in values.items():
+        path = path.replace(f"{{{key}}}", value)
+    return os.path.normpath(os.path.expanduser(path))
 
 
 def run_file(folder: str | Path, name: str, suffix: str) -> str:

@@ -20,14 +20,30 @@ from chronobold.io.maps import read_image, with_extension
 _DATA_OFFSET = 544
 
 
-def write_matrix(path: PathLike, matrix: Array) -> None:
+def _header(shape: tuple[int, ...], dtype: Any) -> bytes:
     header = nibabel.Nifti2Header()
-    header.set_data_shape((matrix.shape[1], 1, 1, matrix.shape[0]))
-    header.set_data_dtype(matrix.dtype)
+    header.set_data_shape((shape[1], 1, 1, shape[0]))
+    header.set_data_dtype(dtype)
     header.set_data_offset(_DATA_OFFSET)
+    return bytes(header.binaryblock.ljust(_DATA_OFFSET, b"\0"))
+
+
+def write_matrix(path: PathLike, matrix: Array) -> None:
     with atomic(path) as scratch, open(scratch, "wb") as stream:
-        stream.write(header.binaryblock.ljust(_DATA_OFFSET, b"\0"))
+        stream.write(_header(matrix.shape, matrix.dtype))
         stream.write(np.ascontiguousarray(matrix).data)
+
+
+def reserve_matrix(path: PathLike, shape: tuple[int, int]) -> None:
+    """A matrix of float32 for `write_row` to fill, inside a folder that is written atomically."""
+    with open(path, "wb") as stream:
+        stream.write(_header(shape, np.float32))
+
+
+def write_row(path: PathLike, row: int, values: Array) -> None:
+    with open(path, "r+b") as stream:
+        stream.seek(_DATA_OFFSET + row * values.nbytes)
+        stream.write(values.data)
 
 
 class StoredMatrix:

@@ -20,8 +20,8 @@ from chronobold.methods.base import Decoder
 from chronobold.methods.registry import METHODS, decoder_class
 
 SAVABLE = (
-    "`joint`, `time_domain` without a forest, and `lss`, `lsa`, `average`, `single_scan` and "
-    "`spatiotemporal` with `logistic`, `svm`, `lda` or `ridge`"
+    "`joint`, `time_domain` without a forest, and `lss`, `lsa`, `pattern`, `average`, "
+    "`single_scan` and `spatiotemporal` with `logistic`, `svm`, `lda` or `ridge`"
 )
 
 

@@ -17,7 +17,7 @@ from isal import igzip, isal_zlib
 from nibabel.arrayproxy import ArrayProxy
 from nibabel.filebasedimages import ImageFileError
 from nibabel.openers import ImageOpener
-from nibabel.spatialimages import HeaderDataError, SpatialImage
+from nibabel.spatialimages import HeaderDataError, ImageDataError, SpatialImage
 
 from chronobold.core.arrays import Array
 from chronobold.core.errors import InputError
@@ -36,6 +36,7 @@ UNREADABLE: tuple[Any, ...] = (
     zlib.error,
     isal_zlib.error,
     HeaderDataError,
+    ImageDataError,
     nibabel.wrapstruct.WrapStructError,
 )
 _CONVERT = "Copy or convert the image again."
@@ -174,6 +175,9 @@ def _volumes(path: PathLike, image: Any) -> Iterator[Array]:
             # Stray bytes after a stream whose checksum was right harm nothing.
             if "Not a gzipped file" not in str(error):
                 raise
+    if str(path).endswith(".HEAD") and str(image.dataobj.file_like).endswith(".BRIK"):
+        yield from (image.dataobj[..., index] for index in range(image.shape[3]))
+        return
     values = np.asanyarray(image.dataobj).reshape((*_shape(image), -1), order="F")
     yield from np.moveaxis(values, -1, 0)[n_read:]
 

@@ -42,7 +42,7 @@ class Decoder(WorkflowHooks):
     n_jobs : int, default=1
         The number of threads, for a method that can use several. It changes no result.
     target : 'classes' or 'number' or 'angle', default='classes'
-        What the labels are. Only `Joint`, `TimeDomain`, `LSS`, `LSA`, `Average` and
+        What the labels are. Only `Joint`, `TimeDomain`, `LSS`, `LSA`, `Pattern`, `Average` and
         `Spatiotemporal` predict numbers and angles.
     period : float or None, default=None
         With angles, the full turn in their units: 180 for orientations, 360 for directions.
@@ -109,6 +109,8 @@ class Decoder(WorkflowHooks):
         arrays = [np.asarray(run_labels) for run_labels in labels]
         if [array.shape for array in arrays] != [(len(run.trials),) for run in runs]:
             raise ValueError("labels must hold an array for each run, with a label for each trial.")
+        if not self.takes_betas and any(run.is_estimated for run in runs):
+            raise ValueError(f"{type(self).__name__} needs scans, and these runs hold betas.")
         used = [index for index, run in enumerate(runs) if len(run.trials)]
         if len({runs[index].n_features for index in used}) != 1:
             raise ValueError("fit needs runs with trials, all with the same number of features.")

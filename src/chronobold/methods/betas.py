@@ -14,6 +14,8 @@ from chronobold.methods.trialwise import RegressingDecoder
 class BetaDecoder(RegressingDecoder):
     """A trial's sample is its coefficient in a GLM."""
 
+    takes_betas = True
+
     def transform(self, run: Run) -> Array:
         """Each trial's beta, shape (trials, features), in the units of the run's series.
 

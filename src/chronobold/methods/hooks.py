@@ -39,6 +39,8 @@ class WorkflowHooks(metaclass=_ListedForUsers):
     takes_default_features: ClassVar[bool] = True
     #: Whether `_fit` also takes numbers and angles.
     predicts_values: ClassVar[bool] = False
+    #: Whether a trial's regressor is all that it needs, so that it takes betas and pooled trials.
+    takes_betas: ClassVar[bool] = False
     #: Whether it averages the scans of a short TR, and so has no use for their kernel.
     bins_scans: ClassVar[bool] = False
 

@@ -12,6 +12,7 @@ from chronobold.report.groups import group_warnings
 from chronobold.report.headline import lsa_warnings, paper_warnings
 from chronobold.report.maps import forest_warnings
 from chronobold.report.patterns import rsa_warnings
+from chronobold.report.quality import onset_warnings
 from chronobold.report.results import Results
 from chronobold.report.searchlight import searchlight_warnings
 from chronobold.report.settings import ReportSettings
@@ -21,6 +22,7 @@ from chronobold.report.timecourse import cluster_warnings
 CHECKS: dict[str, Callable[[Results], Iterator[str]]] = {
     "controls": control_warnings,
     "order": order_warnings,
+    "onsets": onset_warnings,
     "delay": delay_warnings,
     "lsa": lsa_warnings,
     "features": forest_warnings,

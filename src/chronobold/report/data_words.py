@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 from pandas import DataFrame
 
+from chronobold.datasets.first_level.options import TOOLS
 from chronobold.io.layout import UNMATCHED, slug
 from chronobold.report import blocks as b
 from chronobold.report.crossing import trials_in_words
@@ -84,11 +85,15 @@ def _were(count: int) -> str:
 
 def data_in_words(results: Results) -> Iterator[str]:
     design = results.table("design")
+    if results.tool:
+        by = f" by {TOOLS[results.tool]}" if TOOLS[results.tool] else ""
+        kind = f"whose betas had been estimated beforehand{by}"
+    else:
+        kind = f"with a repetition time of {_range(results.table('quality')['tr_s'], 'g')} s"
     yield (
         f"{'Simulated data' if results.simulated else 'Data'} of "
         f"{b.counted(len(design), 'subject')} were analysed: "
-        f"{b.counted(design['n_runs'].sum(), 'run')} in all, with a repetition time of "
-        f"{_range(results.table('quality')['tr_s'], 'g')} s."
+        f"{b.counted(design['n_runs'].sum(), 'run')} in all, {kind}."
     )
     yield f"The features were {_FEATURES[results.noun]}."
     for name, options in results.config["rois"].items():
@@ -109,7 +114,7 @@ def data_in_words(results: Results) -> Iterator[str]:
 
 def events_in_words(results: Results) -> Iterator[str]:
     options, decoded = results.config["events"], results.events("decoded")
-    trials = b.counted(len(decoded), "trial")
+    trials = b.counted(len(decoded), "sample" if options["pool"] or results.tool else "trial")
     if not options["target"]:
         classes = sorted(decoded["label"].unique())
         yield f"There were {trials} of {b.counted(len(classes), 'class')}{_named(classes)}."
@@ -127,7 +132,11 @@ def events_in_words(results: Results) -> Iterator[str]:
             f"Like events that were at most {options['merge_gap_s']:g} s apart counted as one "
             "trial."
         )
-    if decoded["duration"].max() > 0:
+    if options["pool"]:
+        alike = "".join(f" and {column}" for column in options["pool"] if column != "run")
+        how = "their betas' mean" if results.tool else "one regressor"
+        yield f"A sample stood for a run's trials of the same label{alike}, by {how}."
+    elif decoded["duration"].max() > 0:
         yield f"A trial lasted {_range(decoded['duration'], '.3g')} s."
     yield from _merged_labels(options["classes"])
     yield from trials_in_words(results.config)
@@ -148,6 +157,8 @@ def _merged_labels(classes: DataFrame) -> Iterator[str]:
 
 def model_in_words(results: Results) -> Iterator[str]:
     """The response function, and the nuisance events."""
+    if results.tool:
+        return
     if names := results.methods_of_type(*CONVOLVING):
         durations_s = results.events("decoded")["duration"]
         shape = "a boxcar of its duration"
@@ -179,6 +190,10 @@ def model_in_words(results: Results) -> Iterator[str]:
 
 def cleaning_in_words(results: Results) -> Iterator[str]:
     options = results.config["preprocess"]
+    if results.tool:
+        yield "The betas were not cleaned or scaled."
+        yield f"Only {results.noun} with values in every run were used."
+        return
     if width_mm := options["smoothing_fwhm_mm"]:
         yield f"The images were smoothed with a Gaussian of {width_mm:g} mm FWHM."
     if options["downsample"] > 1:

@@ -322,6 +322,7 @@ _DETAILS: dict[str, Callable[[Options, Setting], Iterator[str]]] = {
     "time_domain": _time_domain,
     "lss": _betas,
     "lsa": _betas,
+    "pattern": _betas,
     "spatiotemporal": _windowed,
     "average": _windowed,
     "single_scan": _single_scan,
@@ -333,6 +334,6 @@ _DETAILS: dict[str, Callable[[Options, Setting], Iterator[str]]] = {
     "dml_hmm": _network,
 }
 #: The types that convolve events with the response, and those of them that model nuisance events.
-CONVOLVING = ("joint", "time_domain", "lss", "lsa", "mckr")
-MODELLING_NUISANCE = ("joint", "lss", "lsa")
+CONVOLVING = ("joint", "time_domain", "lss", "lsa", "pattern", "mckr")
+MODELLING_NUISANCE = ("joint", "lss", "lsa", "pattern")
 IGNORING_NUISANCE = tuple(kind for kind in _DETAILS if kind not in MODELLING_NUISANCE)

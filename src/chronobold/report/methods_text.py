@@ -226,7 +226,7 @@ def _further(results: Results) -> Iterator[str]:
     if config["searchlight"]["enabled"]:
         yield searchlight_in_words(results)
     if config["rsa"]["enabled"]:
-        yield rsa_in_words(config["rsa"], len(results.subjects))
+        yield rsa_in_words(config["rsa"], len(results.subjects), bool(results.tool))
         if config["rsa"]["models"] and "p_value" in results.table("rsa"):
             yield "Each subject's correlation with a model was tested by relabelling the trials."
     if estimator := config["betas"]["method"]:

@@ -159,13 +159,20 @@ def response_in_words(delay_s: float) -> str:
     return f"SPM's canonical response function{moved}"
 
 
-def rsa_in_words(options: Mapping[str, Any], n_subjects: int) -> str:
+def rsa_in_words(options: Mapping[str, Any], n_subjects: int, has_betas: bool = False) -> str:
     amount = options["shrinkage"]
     how_far = f"({cite('schafer2005')})" if amount is None else f"by {amount:g}"
+    model = (
+        "each run had a least-squares GLM with a regressor for each class, made with "
+        f"{response_in_words(options['delay_s'])}. The noise covariance came from its residuals"
+    )
+    if has_betas:
+        model = (
+            "each run's betas were averaged by class. The noise covariance came from a class's "
+            "repeats within runs or, where those were too few, in runs other than the two compared"
+        )
     text = (
-        "For RSA, each run had a least-squares GLM with a regressor for each class, made with "
-        f"{response_in_words(options['delay_s'])}. The noise covariance "
-        "came from its residuals, pooled over a subject's runs and shrunk towards the "
+        f"For RSA, {model}, pooled over a subject's runs and shrunk towards the "
         f"diagonal {how_far}. Squared Mahalanobis distances were cross-validated between runs "
         f"({cite('walther2016')}), so they average zero where classes do not differ."
     )

@@ -1,6 +1,7 @@
 """The design, the motion, and everything that was left out."""
 
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ def quality_section(results: Results) -> b.Section:
     quality = results.table("quality")
     runs = _RUN | {
         "n_scans": ("Scans", b.number),
+        "n_betas": ("Betas", b.number),
         "n_censored": ("Censored", b.number),
         "degrees_of_freedom": ("Degrees of freedom", b.number),
         "n_voxels": (results.noun.capitalize(), b.number),
@@ -44,17 +46,42 @@ def quality_section(results: Results) -> b.Section:
     )
     if results.target.is_continuous:
         about_design += " The classes are thirds of each run's numbers, or quarters of the circle."
-    blocks: list[b.Block] = [_design(results)]
-    if quality["mean_fd_mm"].notna().any():
+    blocks: list[b.Block] = [_design(results)] if results.has_onsets else []
+    if results.tool:
+        blocks.append(b.Text(_unchecked(results), "note"))
+    elif quality["mean_fd_mm"].notna().any():
         blocks.append(_motion(results))
     blocks += [
         *_exclusions(results),
         *_roi_losses(results),
         b.Folded("Each subject's design", [b.table(results.table("design"), design, about_design)]),
-        b.Folded("How well the design can be estimated", [_inflation(results)]),
+        *(
+            []
+            if results.tool
+            else [b.Folded("How well the design can be estimated", [_inflation(results)])]
+        ),
         b.Folded("Each run", [b.table(quality, runs, "From quality.csv.")]),
     ]
     return b.Section("Data quality", blocks)
+
+
+def _unchecked(results: Results) -> str:
+    text = "From betas, head motion and the overlap of the trials' responses could not be checked."
+    if results.has_onsets:
+        return text
+    return (
+        f"{text} Nor could the order of trials, their time in the run, their durations and the "
+        "pauses between them, as the betas have no onsets."
+    )
+
+
+def onset_warnings(results: Results) -> Iterator[str]:
+    if not results.has_onsets:
+        yield (
+            "The betas have no onsets, so it could not be checked whether runs or subjects repeat "
+            "one order of trials, or whether the class goes with time or duration. A column "
+            "`onset` in `first_level.trials` allows that."
+        )
 
 
 def _inflation(results: Results) -> b.TableBlock:
@@ -90,6 +117,8 @@ def _design(results: Results) -> b.Picture:
     axes.set_yticks(range(len(shown)), [short(name) for name, _ in shown])
     axes.set(xlabel="Time (s)", ylim=(len(shown) - 0.5, -0.5))
     caption = f"The trials of {first['name'].iloc[0]}, as they are modelled."
+    if results.tool or results.config["events"]["pool"]:
+        caption = f"The first event of each sample of {first['name'].iloc[0]}."
     return b.Picture(f"design_{slug(unit.replace('-', ''))}", figure, caption)
 
 

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from chronobold.core.arrays import Array
 from chronobold.core.space import KINDS, Space
 from chronobold.core.target import Target
+from chronobold.datasets.first_level.options import FirstLevelOptions
 from chronobold.datasets.options import EventOptions
 from chronobold.io.files import read_json
 from chronobold.io.layout import OutputLayout, detail_file, slug
@@ -92,6 +93,15 @@ class Results:
         paths = {u: self.detail_path(u, roi, method, f"{name}.csv") for u in units or self.units}
         frames = [read_frame(path).assign(unit=u) for u, path in paths.items() if path.exists()]
         return pd.concat(frames, ignore_index=True) if frames else None
+
+    @property
+    def tool(self) -> str:
+        """The key of `first_level` that gave the betas, if the study starts from any."""
+        return FirstLevelOptions(**self.config.get("first_level", {})).tool
+
+    @property
+    def has_onsets(self) -> bool:
+        return not self.tool or bool(self.table("design")["order_predictability"].notna().any())
 
     @property
     def noun(self) -> str:

@@ -193,7 +193,7 @@ def _scorer_in_words(results: Results, about: Mapping[str, Any]) -> str:
         delay = ", at a response delay that was learnt from each fold's training side"
     elif options["delay_s"] != CANONICAL_DELAY_S:
         delay = f", at a response delay of {options['delay_s']:g} s"
-    return f"{_METHODS[method]}{delay}, and {learner}"
+    return f"{'their betas' if results.tool else _METHODS[method]}{delay}, and {learner}"
 
 
 def searchlight_in_words(results: Results) -> str:

@@ -13,7 +13,7 @@ from chronobold.core.hrf import CANONICAL_DELAY_S, RESPONSE_LENGTH_S, event_regr
 from chronobold.core.options import option
 from chronobold.core.runs import RunKey
 from chronobold.io.files import atomic_folder, write_json
-from chronobold.io.layout import GROUP, MASK, SERIES, run_file, run_files
+from chronobold.io.layout import GROUP, MASK, MEMBERS, REMOVED, SERIES, run_file, run_files
 from chronobold.io.maps import read_space, with_extension, write_maps
 from chronobold.io.matrices import StoredMatrix
 from chronobold.io.results import read_csv, write_csv
@@ -24,7 +24,7 @@ from chronobold.stages.stage import Plan, Stage
 
 INDEX = "index.csv"
 _COLUMNS = ("trial", "subject", "session", "task", "run", "onset", "duration", "label")
-_OURS = ("name", "status", "reason", "cv_side", "cv_group")
+_OURS = ("name", "status", "reason", "cv_side", "cv_group", MEMBERS, REMOVED)
 _UNITS = {
     "zscore": "standard deviations of the cleaned series",
     "psc": "percent of the run's mean",

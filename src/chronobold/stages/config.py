@@ -8,6 +8,7 @@ from annotated_types import Le
 from chronobold.core.cleaning_options import PreprocessOptions
 from chronobold.core.options import Count, Natural, Permutations, documented_fields, option
 from chronobold.datasets.download import DownloadOptions
+from chronobold.datasets.first_level.options import FirstLevelOptions
 from chronobold.datasets.options import DatasetOptions, EventOptions
 from chronobold.datasets.rois import RoiOptions
 from chronobold.datasets.simulate.options import SimulationOptions
@@ -34,6 +35,11 @@ class Common(DatasetOptions):
     )
     preprocess: PreprocessOptions = option(
         PreprocessOptions(), "How runs are cleaned.", stages=["preprocess"]
+    )
+    first_level: FirstLevelOptions = option(
+        FirstLevelOptions(),
+        "Betas that another tool estimated, in place of runs.",
+        stages=["preprocess"],
     )
     download: DownloadOptions = option(
         DownloadOptions(), "A dataset to fetch, for `bids_dir`.", stages=["dataset"]
@@ -66,7 +72,8 @@ class _Question:
         {},
         "Methods by the name of their result. Each takes `type` (default: its name), its own "
         f"`features`, and its type's options. At most {MOST_NAMED['methods']}. "
-        f"Default: {', '.join(DEFAULT_METHODS)}.",
+        f"Default: {', '.join(DEFAULT_METHODS)}; `pattern` with `first_level`, and `lsa` with "
+        "`events.pool`.",
         stages=["decode"],
     )
     permutations: Permutations = option(

@@ -172,7 +172,7 @@ def _judged(design: Row, study: Study, variables: Variables) -> Row:
 
 
 def run_tables(plan: Plan, unit: str) -> list[RunTables]:
-    return [RunTables(run.events, run.confounds) for run in plan.runs(unit)]
+    return [RunTables(run.events, run.confounds, bool(run.betas)) for run in plan.runs(unit)]
 
 
 def unit_files(plan: Plan, suffix: str) -> list[str]:

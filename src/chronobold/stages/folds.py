@@ -1,5 +1,6 @@
 """The folds job: which trials can be decoded, and their role in each fold."""
 
+import math
 import statistics
 from collections import Counter
 from collections.abc import Sequence
@@ -20,6 +21,7 @@ from chronobold.evaluation.confounding import confounds, crossed_confounds
 from chronobold.evaluation.crossing import fold_roles
 from chronobold.evaluation.estimability import estimability
 from chronobold.evaluation.predictability import (
+    Predictability,
     design_classes,
     duration_predictability,
     order_predictability,
@@ -38,7 +40,7 @@ _USUAL_LOSS = 0.1  # of a run's trials
 
 
 def list_trials(
-    events: Sequence[tuple[Event, Row]], timing_file: str, scans_file: str
+    events: Sequence[tuple[Event, Row]], timing_file: str, scans_file: str, are_betas: bool = False
 ) -> list[Row]:
     """A row for each of the run's events. `trial` counts the decoded ones from 0."""
     timing, censored = load_timing(timing_file), load_scans(scans_file)
@@ -47,7 +49,8 @@ def list_trials(
     for event, row in events:
         row |= {"status": event.role, "trial": None, "reason": ""}
         if event.role == "trial":
-            covered, reason = coverage(event, timing, censored)
+            shares = (coverage(each, timing, censored) for each in event.members or [event])
+            covered, reason = (1.0, "") if are_betas else max(shares)
             row |= {"coverage": round(covered, 3), "reason": reason, "status": "excluded"}
             if covered >= MIN_COVERAGE:
                 row |= {"status": "decoded", "trial": n_decoded}
@@ -103,7 +106,7 @@ def write_folds(
     outputs: _Outputs,
 ) -> None:
     """`owner` is the unit, whose runs have the `keys` and the `tables`."""
-    event_files = [own.events for own in tables]
+    event_files, are_betas = [own.events for own in tables], tables[0].are_betas
     events, options, cleaned = settings.events, settings.cv, inputs.cleaned
     timings, scans = (run_files(inputs.ingested, keys, end) for end in ("timing.json", "scans.csv"))
     refuse_copies(cleaned, keys)
@@ -114,7 +117,7 @@ def write_folds(
         read_run(key, path, events, options) for key, path in zip(keys, event_files, strict=True)
     ]
     for key, shown, timing, censoring in zip(keys, read, timings, scans, strict=True):
-        rows += (of_run := list_trials(shown, timing, censoring))
+        rows += (of_run := list_trials(shown, timing, censoring, are_betas))
         warn_of_lost_trials(key.name, of_run)
     decoded = [row for row in rows if row["status"] == "decoded"]
     classes, target = sorted({row["label"] for row in decoded}), events.predicted
@@ -152,6 +155,10 @@ def write_folds(
             for row, role in zip(decoded, roles, strict=True)
         ),
     )
+    has_onsets = all(run.has_onsets for run in runs)
+    if not has_onsets or events.pool:
+        rows = [row | {"interval_s": None} for row in rows]
+        decoded = [row for row in rows if row["status"] == "decoded"]
     write_csv(outputs.trials, rows, TRIAL_COLUMNS)
     found = (
         crossed_confounds(runs, labels, keys, folds, [trial.side for trial in trials], target)
@@ -165,15 +172,14 @@ def write_folds(
     designs, caveats = [], [each.message for each in found]
     for subject in dict.fromkeys(row["subject"] for row in decoded):
         own = [i for i, key in enumerate(keys) if key.subject == subject and len(labels[i])]
-        quality = estimability([runs[i] for i in own], [labels[i] for i in own], target)
-        caveats += quality.caveats()
-        factors = {"lss": quality.lss, "lsa": quality.lsa, "nuisance": quality.nuisance}
-        factors |= {"class": quality.classes}
-        designs.append(
-            _design([row for row in decoded if row["subject"] == subject], target)
-            | {f"{name}_inflation": round(value, 2) for name, value in factors.items()}
-            | confounded
-        )
+        design = _design([row for row in decoded if row["subject"] == subject], target, has_onsets)
+        if not are_betas:
+            quality = estimability([runs[i] for i in own], [labels[i] for i in own], target)
+            caveats += quality.caveats()
+            factors = {"lss": quality.lss, "lsa": quality.lsa, "nuisance": quality.nuisance}
+            factors |= {"class": quality.classes}
+            design |= {f"{name}_inflation": round(value, 2) for name, value in factors.items()}
+        designs.append(design | confounded)
     write_csv(outputs.design, designs)
     for caveat in dict.fromkeys(map(target.worded, caveats)):
         warn_of_data(caveat)
@@ -206,7 +212,7 @@ def _check_training_sets(
             )
 
 
-def _design(rows: list[Row], target: Target) -> Row:
+def _design(rows: list[Row], target: Target, has_onsets: bool) -> Row:
     """One subject's design in numbers, with a warning for each cue that predicts the class."""
     names = dict.fromkeys(row["name"] for row in rows)
     runs = [[row for row in rows if row["name"] == name] for name in names]
@@ -214,6 +220,8 @@ def _design(rows: list[Row], target: Target) -> Row:
     labels = [each for run in classes for each in run]
     order = order_predictability(classes)
     duration = duration_predictability([row["duration"] for run in runs for row in run], labels)
+    if not has_onsets:
+        order = duration = Predictability(math.nan, order.chance, math.nan)
     if order.is_clear:
         remedy = "" if target.is_continuous else " If these are blocks, set `events.merge_gap_s`."
         warn_of_data(
@@ -257,7 +265,8 @@ def run_tables(plan: Plan, unit: str) -> list[RunTables]:
     """The confounds count only where the controls are removed or balanced."""
     is_adjusted = bool(plan.config.controls.adjusted)
     return [
-        RunTables(run.events, run.confounds if is_adjusted else None) for run in plan.runs(unit)
+        RunTables(run.events, run.confounds if is_adjusted else None, bool(run.betas))
+        for run in plan.runs(unit)
     ]
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 from chronobold.core.cleaning_options import CensorOptions
 from chronobold.datasets.bids.censoring import censor, save_scans
 from chronobold.datasets.bids.events import read_events, save_events
-from chronobold.datasets.bids.timing import read_timing, save_timing
+from chronobold.datasets.bids.timing import beta_timing, read_timing, save_timing
 from chronobold.datasets.options import EventOptions, SourceFiles
 from chronobold.io.files import atomic_folder
 from chronobold.io.layout import run_file
@@ -25,7 +25,9 @@ def ingest_runs(runs: Mapping[str, SourceFiles], settings: IngestSettings, folde
     """`runs` are by name."""
     with atomic_folder(folder) as scratch:
         for name, files in runs.items():
-            timing = read_timing(files.bold, files.sidecars)
+            timing = (
+                beta_timing(files.betas) if files.betas else read_timing(files.bold, files.sidecars)
+            )
             reasons = censor(timing.n_scans, files.confounds, settings.censoring, timing.missing)
             if settings.events:
                 events = read_events(files.events, settings.events, name=name)

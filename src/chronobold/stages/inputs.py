@@ -1,21 +1,24 @@
 """Loading what the earlier stages wrote: one subject's runs (or the group's) inside one ROI."""
 
+import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
 from chronobold.cleaning.blanks import check_responses
 from chronobold.core.arrays import Array, Row
+from chronobold.core.errors import InputError
 from chronobold.core.filters import Filter
 from chronobold.core.folds import Fold
-from chronobold.core.runs import Events, Run, RunKey, Series, share_kernel
+from chronobold.core.runs import Events, Run, RunKey, Series, estimated_run, share_kernel
 from chronobold.core.space import Space
 from chronobold.core.target import CLASSES, Target, target_of
 from chronobold.evaluation.controls.removal import with_controls
 from chronobold.evaluation.study import Study
 from chronobold.io.files import read_json
-from chronobold.io.layout import FILTER, REMOVED, SERIES, SIDECAR, TRIAL_COLUMNS, run_files
+from chronobold.io.layout import FILTER, MEMBERS, REMOVED, SERIES, SIDECAR, TRIAL_COLUMNS, run_files
 from chronobold.io.maps import read_space
 from chronobold.io.matrices import StoredMatrix, stored_voxels
 from chronobold.io.results import read_csv
@@ -65,7 +68,9 @@ def study_in(
 def kept_columns(trials: Sequence[Row], names: Sequence[str]) -> list[list[Row]]:
     """`Study.columns` of the runs with these `names`, from the rows of trials.csv."""
     found: dict[str, list[Row]] = {name: [] for name in names}
-    kept = [name for row in trials[:1] for name in row if name not in (*TRIAL_COLUMNS, REMOVED)]
+    kept = [
+        name for row in trials[:1] for name in row if name not in (*TRIAL_COLUMNS, REMOVED, MEMBERS)
+    ]
     for row in (row for row in trials if row["status"] == "decoded"):
         found[row["name"]].append({name: row[name] for name in kept})
     return list(found.values())
@@ -84,19 +89,25 @@ def load_runs(
     for row in trials:
         rows.setdefault((row["name"], row["status"]), []).append(row)
     runs, labels = [], []
-    sidecars, filters = (run_files(cleaned, keys, suffix) for suffix in (SIDECAR, FILTER))
+    sidecars = run_files(cleaned, keys, SIDECAR)
     for index, series in enumerate(stored):
         key, sidecar = keys[index], read_json(sidecars[index])
+        decoded = rows.get((key.name, "decoded"), [])
+        labels.append(target.parse([row["label"] for row in decoded]))
+        if "Onsets" in sidecar:
+            runs.append(
+                replace(_of_betas(series, sidecar, decoded), subject=key.subject, space=space)
+            )
+            continue
         scans = np.arange(series.shape[0])
         kept = ~np.isin(scans, sidecar["CensoredScans"])
-        decoded = rows.get((key.name, "decoded"), [])
         check_responses(sidecar, decoded)
-        labels.append(target.parse([row["label"] for row in decoded]))
+        (basis,) = run_files([os.path.dirname(sidecars[index])], [key], FILTER)
         runs.append(
             Run(
                 series=series,
                 frame_times=sidecar["StartTime"] + sidecar["RepetitionTime"] * scans,
-                filter=Filter(kept, np.array(StoredMatrix(filters[index])[:])),
+                filter=Filter(kept, np.array(StoredMatrix(basis)[:])),
                 scans=kept,
                 trials=_events(decoded),
                 context=_events(rows.get((key.name, "excluded"), [])),
@@ -107,6 +118,16 @@ def load_runs(
             )
         )
     return runs, labels
+
+
+def _of_betas(series: Series, sidecar: Row, decoded: list[Row]) -> Run:
+    onsets = np.array(sidecar["Onsets"])
+    run = estimated_run(series, onsets, _events(decoded), sidecar["HasOnsets"])
+    for row, source in sidecar["BlankBetas"].items():
+        if run.scans[int(row)]:
+            problem = "This beta is zero or missing everywhere, as for a regressor without events."
+            raise InputError(source, problem, "Leave it out with `events.where`, or label it n/a.")
+    return run
 
 
 def _with_removed(runs: list[Run], keys: Sequence[RunKey], trials: Sequence[Row]) -> list[Run]:
@@ -123,11 +144,17 @@ def _with_removed(runs: list[Run], keys: Sequence[RunKey], trials: Sequence[Row]
 
 
 def _events(rows: list[dict[str, str]], with_kinds: bool = False) -> Events:
+    is_pooled = any(row.get(MEMBERS) for row in rows)
     return Events(
         np.array([float(row["onset"]) for row in rows]),
         np.array([float(row["duration"]) for row in rows]),
         np.array([row["label"] for row in rows], str) if with_kinds else None,
+        np.fromiter(map(_members, rows), object, len(rows)) if is_pooled else None,
     )
+
+
+def _members(row: dict[str, str]) -> Events:
+    return Events(*np.array(row[MEMBERS].split(), float).reshape(-1, 2).T)
 
 
 def _load_folds(

@@ -17,6 +17,7 @@ from chronobold.core.options import option
 from chronobold.datasets.bids.discovery import RunFiles, find_runs
 from chronobold.datasets.bids.selection import VERSIONS
 from chronobold.datasets.bids.tree import kind_of_name, parse_entities
+from chronobold.datasets.options import BetaFiles
 from chronobold.evaluation.crossing import TRAINS
 from chronobold.evaluation.engine import CrossValidation
 from chronobold.evaluation.steps import StoredKernel
@@ -26,7 +27,14 @@ from chronobold.io.matrices import read_kernel
 from chronobold.io.models import SAVABLE, ModelOptions, can_be_saved, restored, state_of
 from chronobold.io.results import write_csv
 from chronobold.methods.features.projections import Subset
-from chronobold.stages.dataset import beside_image, files_of_runs, paths_in, with_companions
+from chronobold.stages.dataset import (
+    beside_image,
+    beta_files,
+    files_of_runs,
+    find_first_level,
+    paths_in,
+    with_companions,
+)
 from chronobold.stages.prediction import (
     Model,
     TrainingRecord,
@@ -70,7 +78,9 @@ def fit_model(
     return Model(decoder, study.space.select(used), training, brain_mask)
 
 
-def describe(study: Study, known: dict[str, Any], images: Sequence[str]) -> TrainingRecord:
+def describe(
+    study: Study, known: dict[str, Any], images: Sequence[str | BetaFiles]
+) -> TrainingRecord:
     """`known` is what the plan can tell; `images` has the raw image of each of the study's runs."""
     used = [index for index, labels in enumerate(study.labels) if len(labels)]
     # Left open, the classes would take in any label that new data have.
@@ -133,6 +143,7 @@ def _record(plan: Plan, method: str) -> dict[str, Any]:
         # They choose among this study's trials, and new data need not have their columns.
         "events": asdict(replace(config.events, where=None, keep=[])),
         "preprocess": asdict(config.preprocess) | cleaning,
+        "first_level": asdict(config.first_level) if config.first_level.tool else None,
     }
 
 
@@ -170,12 +181,13 @@ def brain_mask(plan: Plan, unit: str) -> list[str]:
     return list(paths) if len(paths) == 1 else []
 
 
-def images(plan: Plan, unit: str) -> list[str]:
-    return [run.bold for run in plan.runs(unit)]
+def images(plan: Plan, unit: str) -> list[str | BetaFiles]:
+    return [run.betas or run.bold for run in plan.runs(unit)]
 
 
 def training_files(plan: Plan, unit: str) -> list[str]:
-    runs = files_of_runs(plan, "preprocess", unit) if plan.kind != "volume" else images(plan, unit)
+    is_plain = plan.kind == "volume" and not plan.config.first_level.tool
+    runs = paths_in(images(plan, unit)) if is_plain else files_of_runs(plan, "preprocess", unit)
     return runs + with_companions(plan, brain_mask(plan, unit))
 
 
@@ -183,7 +195,7 @@ def training_files(plan: Plan, unit: str) -> list[str]:
 def _found(plan: Plan) -> tuple[RunFiles, ...]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the survey has reported these
-        return find_runs(plan.config).runs
+        return (find_first_level if plan.config.first_level.tool else find_runs)(plan.config).runs
 
 
 def candidates(plan: Plan, unit: str) -> list[dict[str, Any]]:
@@ -200,6 +212,7 @@ def candidate_files(plan: Plan, unit: str) -> list[str]:
     labels = ("name", "subject", "session", "run", "space")
     runs = candidates(plan, unit)
     paths = paths_in([value for run in runs for key, value in run.items() if key not in labels])
+    paths += [path for run in runs if run["betas"] for path in beta_files(run["betas"])]
     return paths + [path for run in runs for path in beside_image(plan, run["bold"])]
 
 

@@ -19,9 +19,10 @@ from chronobold.evaluation.crossed_null import Relabeller
 from chronobold.evaluation.crossing import MOST_PARTS
 from chronobold.evaluation.inference import Inference
 from chronobold.evaluation.places import Place
+from chronobold.evaluation.relabelling import Scheme
 from chronobold.evaluation.schemes import count_units
 from chronobold.evaluation.study import Method, MethodOptions
-from chronobold.io.layout import GROUP, MEAN, OutputLayout, run_file, selector_name, slug
+from chronobold.io.layout import GROUP, MEAN, OutputLayout, resolved, run_file, selector_name, slug
 from chronobold.methods.base import Decoder
 from chronobold.methods.features.selection import FeatureOptions
 from chronobold.methods.registry import METHODS, decoder_class
@@ -159,10 +160,7 @@ class Plan:
     def resolve(self, path: str, subject: str) -> str:
         """A path from the config, with its placeholders filled in."""
         derivatives = self.config.derivatives_dir or derivatives_dir(self.bids_dir)
-        values = {"subject": subject, "bids_dir": self.bids_dir, "derivatives_dir": derivatives}
-        for key, value in values.items():
-            path = path.replace(f"{{{key}}}", value)
-        return os.path.normpath(os.path.expanduser(path))
+        return resolved(path, subject, self.bids_dir, derivatives)
 
     def makes(self, path: str) -> bool:
         """Whether a job writes this file of the dataset."""
@@ -205,7 +203,8 @@ class Plan:
     @property
     def relabeller(self) -> Relabeller:
         config = self.config
-        return Relabeller(config.cv.both_ways, config.inference.relabelling, config.seed)
+        scheme: Scheme = config.inference.relabelling if self.inventory.has_onsets else "shuffle"
+        return Relabeller(config.cv.both_ways, scheme, config.seed)
 
     @property
     def inference(self) -> Inference:

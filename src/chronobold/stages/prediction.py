@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import statistics
+import tempfile
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -14,19 +15,28 @@ from chronobold.cleaning import run as cleaning
 from chronobold.core.arrays import Row
 from chronobold.core.cleaning_options import PreprocessOptions
 from chronobold.core.errors import InputError, raise_all, suggestion
-from chronobold.core.runs import Events, Run, Space
+from chronobold.core.runs import Events, Run, Space, estimated_run
 from chronobold.core.space import KINDS, Geometry, Grid
 from chronobold.datasets.bids.censoring import MIN_COVERAGE, coverage
 from chronobold.datasets.bids.checks import check_clock
 from chronobold.datasets.bids.derivatives import derivative_folders, nearby_derivatives
-from chronobold.datasets.bids.discovery import RunFiles, find_runs
+from chronobold.datasets.bids.discovery import Discovery, RunFiles, find_runs
 from chronobold.datasets.bids.events import Event, read_events, tidy_label, unknown_labels
 from chronobold.datasets.bids.header import check_complete, read_header
 from chronobold.datasets.bids.series import read_geometry, read_scans
 from chronobold.datasets.bids.spelling import respell
 from chronobold.datasets.bids.timing import Timing, timing_of
 from chronobold.datasets.bids.tree import BidsTree
-from chronobold.datasets.options import DatasetOptions, EventOptions, SourceFiles
+from chronobold.datasets.first_level.discovery import find_betas
+from chronobold.datasets.first_level.options import FirstLevelOptions
+from chronobold.datasets.first_level.volumes import (
+    geometry_of,
+    is_bare,
+    map_digest,
+    read_betas,
+    run_digest,
+)
+from chronobold.datasets.options import BetaFiles, DatasetOptions, EventOptions, SourceFiles
 from chronobold.io.files import PathLike, warn
 from chronobold.io.formats import kind_of
 from chronobold.io.maps import read_space, write_image
@@ -59,6 +69,8 @@ class TrainingRecord:
     features: dict[str, Any]
     events: EventOptions
     preprocess: PreprocessOptions
+    #: The keys of `first_level`, if the model learnt from betas.
+    first_level: dict[str, Any] | None = None
 
     @classmethod
     def from_dict(cls, given: dict[str, Any]) -> "TrainingRecord":
@@ -125,8 +137,11 @@ class Model:
         return cls(decoder, space, training, mask, description.get("drops_dark_voxels", False))
 
 
-def image_digest(path: PathLike) -> str:
-    """Tells a run by its first scans, under any name and compression."""
+def image_digest(path: PathLike | BetaFiles) -> str:
+    """Tells a run by its first scans, or by its betas, under any name and compression."""
+    if isinstance(path, BetaFiles):
+        maps = (values for _, _, values in read_betas([path]) if (np.abs(values) > 0).any())
+        return run_digest([map_digest(values) for values in maps])
     digest = hashlib.sha256()
     if kind_of(path) == "volume":
         scans = iter_volumes(path)
@@ -158,16 +173,11 @@ def read_trials(path: str, options: EventOptions, name: str = "") -> list[Event]
 
 def predict_run(model: Model, files: RunFiles, events: Sequence[Event]) -> list[Row]:
     """A row for each trial. One whose response was not scanned has a `reason` and no prediction."""
-    header = read_header(files.bold)
-    check_complete(files.bold, header)
-    timing = timing_of(files.bold, header, files.sidecars, files.raw_bold)
-    check_clock(files.events, events, timing)
     trials = [event for event in events if event.role == "trial"]
-    _check_images(model, files)
-    _warn_of_differences(model, files, timing, trials)
-    run = _clean(model, files, events)
-    censored = ["" if kept else "censored" for kept in run.filter.kept]
-    covered = [coverage(trial, timing, censored) for trial in trials]
+    if files.betas:
+        run, covered = _of_betas(model, files.betas, trials), [(1.0, "")] * len(trials)
+    else:
+        run, covered = _of_scans(model, files, events)
     usable = np.array([share >= MIN_COVERAGE for share, _ in covered])
     run = run.restrict(usable)
     where = {"subject": files.subject, "session": files.session, "run": files.run}
@@ -189,17 +199,50 @@ def predict_run(model: Model, files: RunFiles, events: Sequence[Event]) -> list[
     return rows
 
 
-def _check_images(model: Model, files: RunFiles) -> None:
-    training, grid = model.training, read_geometry(files.bold)
-    by_name = grid.kind == model.geometry.kind == "regions"
+def _of_scans(
+    model: Model, files: RunFiles, events: Sequence[Event]
+) -> tuple[Run, list[tuple[float, str]]]:
+    """The cleaned run, and each trial's `coverage`."""
+    header = read_header(files.bold)
+    check_complete(files.bold, header)
+    timing = timing_of(files.bold, header, files.sidecars, files.raw_bold)
+    check_clock(files.events, events, timing)
+    trials = [event for event in events if event.role == "trial"]
+    _check_grid(model, files.bold, read_geometry(files.bold))
+    _check_confounds(model.training, files)
+    _warn_of_differences(model, files, timing, trials)
+    run = _clean(model, files, events)
+    censored = ["" if kept else "censored" for kept in run.filter.kept]
+    return run, [coverage(trial, timing, censored) for trial in trials]
+
+
+def _of_betas(model: Model, files: BetaFiles, trials: Sequence[Event]) -> Run:
+    geometry, voxels = geometry_of(files), model.space.inside
+    if files.reference or not is_bare(files.paths[0]) or geometry.shape != voxels.shape:
+        _check_grid(model, files.paths[0], geometry, by_name=False)
+    betas = np.zeros((len(files.paths), voxels.sum()), np.float32)
+    for _, row, values in read_betas([files]):
+        betas[row] = values[voxels]
+    timing = Events(np.array([t.onset for t in trials]), np.array([t.duration for t in trials]))
+    run = estimated_run(np.nan_to_num(betas), np.array(files.onsets), timing, files.has_onsets)
+    is_present = np.isfinite(betas[run.scans]).all(axis=0) & betas[run.scans].any(axis=0)
+    _check_voxels(files.paths[0], int((~is_present).sum()), betas.shape[1])
+    return run
+
+
+def _check_grid(model: Model, image: str, grid: Geometry, by_name: bool = True) -> None:
+    by_name &= grid.kind == model.geometry.kind == "regions"
     if not by_name and not grid.matches(model.geometry):
         theirs, ours = str(grid), str(model.geometry)
         raise InputError(
-            files.bold,
+            image,
             f"Its grid is not the model's: it has {theirs}, and the model "
             f"{ours if ours != theirs else 'the same in another orientation'}.",
             "Preprocess it into the space and the resolution of the training runs.",
         )
+
+
+def _check_confounds(training: TrainingRecord, files: RunFiles) -> None:
     if training.preprocess.confounds and not files.confounds:
         raise InputError(
             files.bold,
@@ -289,8 +332,21 @@ def _as_in_training(dataset: DatasetOptions, training: TrainingRecord) -> Datase
 def predict_dataset(model: Model, dataset: DatasetOptions, unknown: Sequence[str]) -> list[Row]:
     """The trials of the model's classes and those with `unknown` labels, in runs new to it."""
     training = model.training
+    dataset = _as_in_training(dataset, training)
+    if not training.first_level:
+        return _predict_runs(model, dataset, find_runs(dataset), unknown)
+    references = [model.brain_mask] if model.brain_mask else []
+    with tempfile.TemporaryDirectory() as folder:
+        options = FirstLevelOptions(**training.first_level)
+        found, _ = find_betas(options, dataset, lambda _: references, folder)
+        return _predict_runs(model, dataset, found, unknown)
+
+
+def _predict_runs(
+    model: Model, dataset: DatasetOptions, found: Discovery, unknown: Sequence[str]
+) -> list[Row]:
+    training = model.training
     options = replace(training.events, unknown=[*training.events.unknown, *unknown])
-    found = find_runs(_as_in_training(dataset, training))
     raise_all(found.errors)
     runs = [(files, read_trials(files.events, options, files.name)) for files in found.runs]
     labels = sorted({event.source_label for _, events in runs for event in events})
@@ -302,7 +358,7 @@ def predict_dataset(model: Model, dataset: DatasetOptions, unknown: Sequence[str
     for files, events in runs:
         if all(event.role != "trial" for event in events):
             empty.append(files.name)
-        elif image_digest(files.bold) in training.runs.values():
+        elif image_digest(files.betas or files.bold) in training.runs.values():
             seen.append(files.name)
         else:
             rows += predict_run(model, files, events)

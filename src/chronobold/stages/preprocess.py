@@ -7,6 +7,7 @@ from statistics import fmean
 
 import numpy as np
 
+from chronobold.cleaning.betas import store_betas
 from chronobold.cleaning.run import CleanedRun, clean_run
 from chronobold.core.cleaning_options import PreprocessOptions
 from chronobold.core.space import Space
@@ -39,6 +40,9 @@ def clean_runs(
 ) -> None:
     """`runs` are by name. `ingested` is the ingest job's folder, for `psc_rest`."""
     with atomic_folder(folder) as scratch:
+        if betas := {name: files.betas for name, files in runs.items() if files.betas}:
+            store_betas(betas, next(iter(runs.values())).mask, scratch)
+            return
 
         def clean(name: str) -> None:
             events = load_events(run_file(ingested, name, "events.csv")) if ingested else []

@@ -33,6 +33,9 @@ def run_quality(
 ) -> Iterator[Row]:
     for key, scans_file, sidecar_file in zip(keys, scans, sidecars, strict=True):
         rows, sidecar = read_csv(scans_file), read_json(sidecar_file)
+        if "Onsets" in sidecar:
+            yield _where(key) | {"n_betas": len(rows), "n_voxels": sidecar["Voxels"]}
+            continue
         yield _where(key) | {
             "tr_s": sidecar["RepetitionTime"],
             "n_scans": len(rows),
@@ -99,6 +102,7 @@ class Tabling:
     excluded: Sequence[Row]
     #: Whether this is the study's only analysis, so that `p_study` can be given here.
     is_whole_study: bool = True
+    has_onsets: bool = True
 
 
 class _Inputs(ResultFiles, Protocol):
@@ -149,7 +153,7 @@ def write_tables(
         "controls": controls,
         "group_controls": group_controls(controls, inference),
         "group_differences": group_differences(results, inference.are_independent),
-        "design": _designs(inputs.designs, trials, target),
+        "design": _designs(inputs.designs, trials if settings.has_onsets else (), target),
         "quality": run_quality(keys, scans, sidecars),
         "exclusions": exclusions(settings.excluded, trials, keys, scans, sidecars),
     }
@@ -164,7 +168,7 @@ def _designs(paths: Sequence[str], trials: Sequence[Row], target: Target) -> lis
     for row in (row for row in trials if row["status"] in ("decoded", "excluded")):
         labels.setdefault((row["subject"], row["name"]), []).append(row["label"])
     subjects, orders = [subject for subject, _ in labels], list(map(target.parse, labels.values()))
-    sharing = subjects_sharing_an_order(subjects, orders, target)
+    sharing = subjects_sharing_an_order(subjects, orders, target) if orders else ()
     rows = (row for path in paths for row in read_csv(path))
     return [row | {"shares_order": row["subject"] in sharing} for row in rows]
 
@@ -182,7 +186,9 @@ def _description(simulated: bool) -> Row:
 
 STAGE = Stage(
     settings={
-        "tables": lambda plan, _: Tabling(scoring(plan), plan.inventory.excluded, not plan.name)
+        "tables": lambda plan, _: Tabling(
+            scoring(plan), plan.inventory.excluded, not plan.name, plan.inventory.has_onsets
+        )
     },
     sections={
         200: "chronobold.report.scores:comparisons_section",

@@ -19,7 +19,7 @@ from chronobold.datasets.options import EventOptions
 from chronobold.evaluation.crossing import with_sides
 from chronobold.evaluation.schemes import CvOptions, Trial, fold_strata
 from chronobold.io.files import warn
-from chronobold.io.layout import kept_name
+from chronobold.io.layout import MEMBERS, kept_name
 
 _SIDES = {(True, True): "both", (True, False): "train", (False, True): "test", (False, False): ""}
 
@@ -39,6 +39,14 @@ def read_run(
         cells["cv_side"] = [
             _SIDES[all(sides[0][i] for i in own), all(sides[1][i] for i in own)] for own in sources
         ]
+        if options.pool and any(
+            len({side[i] for i in own}) > 1 for own in sources for side in sides
+        ):
+            problem = "`events.pool` joins trials of which `cv.train` or `cv.test` takes only some."
+            raise InputError(path, problem, "Add the columns of those selectors to `events.pool`.")
+    if options.pool:
+        timings = ([f"{m.onset!r} {m.duration!r}" for m in event.members] for event in events)
+        cells[MEMBERS] = [" ".join(own) for own in timings]
     if cv.group_by:
         cells["cv_group"] = columns.of_events(cv.group_by, sources)
         if any(

@@ -33,6 +33,7 @@ _KEY, _PREFIX = ("subject", "session", "run", "trial"), "control_"
 class RunTables:
     events: str
     confounds: str | None = None
+    are_betas: bool = False
 
 
 def usual_columns(events: EventOptions) -> list[str]:
@@ -55,7 +56,7 @@ def run_measures(
     found, timings = [], map(load_timing, run_files(ingested, keys, "timing.json"))
     for key, own, shown, timing in zip(keys, tables, events, timings, strict=True):
         times = timing.start_time_s + timing.tr_s * np.arange(timing.n_scans)
-        found.append(RunMeasures(key.name, shown, own.events, own.confounds, times))
+        found.append(RunMeasures(key.name, shown, own.events, own.confounds, times, own.are_betas))
     return found
 
 
@@ -75,8 +76,11 @@ def trial_variables(
     A column is passed over if it is absent or not a number, unless it is `required`.
     """
     timings, found = [run.timing() for run in runs], {}
+    has_timing = all(run.has_timing for run in runs)
     for name in names:
-        if name in timings[0]:
+        if name in OF_DESIGN and not has_timing:
+            found[name] = np.empty(0)
+        elif name in timings[0]:
             values = np.array([value for own in timings for value in own[name]], float).round(3)
             known = values[np.isfinite(values)]
             found[name] = values if len(known) and np.ptp(known) > _JITTER_S else values[:0]
@@ -89,7 +93,9 @@ def trial_variables(
         else:
             found[name] = _required(runs, name) if name in required else _optional(runs, name)
         if name in required and not varies(found[name]):
-            warn_of_data(f"The control '{name}' is the same in every trial, and has no effect.")
+            warn_of_data(
+                f"The control '{name}' is unknown or the same in every trial, and has no effect."
+            )
     return {name: values for name, values in found.items() if varies(values)}
 
 

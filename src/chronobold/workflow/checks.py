@@ -41,7 +41,7 @@ def check_plan(plan: Plan) -> None:
         errors or plan.makes_dataset
     ):
         errors += _check_sides(plan)
-    errors += _missing_images(plan)
+    errors += _missing_images(plan) + _check_betas(plan)
     misfits = space_errors(plan)
     errors += misfits or (_check_given_images(plan) if plan.kind == "volume" else [])
     if not errors:
@@ -95,6 +95,21 @@ def _need_accuracy(plan: Plan) -> str:
     return ", ".join(f"`{name}`" for name in names)
 
 
+def _check_betas(plan: Plan) -> list[InputError]:
+    config, errors = plan.config, []
+    if not plan.inventory.has_onsets and config.inference.relabelling in ("blocks", "shift"):
+        problem = "It needs the trials' order, and the betas have no onsets."
+        errors.append(InputError("inference.relabelling", problem, "Leave it out."))
+    in_mm = any(r.spheres or r.x_mm or r.y_mm or r.z_mm for r in config.rois.values())
+    if config.first_level.glmsingle and (config.searchlight.enabled or in_mm):
+        first = plan.runs(plan.units[0])[0]
+        if first.betas and not first.betas.reference:
+            problem = "It has no grid, which a searchlight and an ROI in millimetres need."
+            remedy = "Set `preprocess.brain_mask` to an image on the grid of GLMsingle's input."
+            errors.append(InputError(first.bold, problem, remedy))
+    return errors
+
+
 def _check_groups(plan: Plan) -> list[InputError]:
     try:
         if column := plan.config.groups.column:
@@ -138,6 +153,9 @@ def _same_grid(one: RunSource, other: RunSource) -> bool:
 def _align_grids(plan: Plan, runs: Sequence[RunSource]) -> None:
     first, inventory = runs[0], plan.inventory
     moved = [run for run in runs if not _same_grid(run, first)]
+    if moved and first.betas:
+        problem = f"It is not on the grid of {first.bold}, and `cv: subject` decodes them together."
+        raise InputError(moved[0].bold, problem, "Estimate the models in one template space.")
     if first.kind != "volume":
         check_same_places(runs)
         inventory.references |= {run.name: first.bold for run in moved}
@@ -241,7 +259,7 @@ def _check_given_images(plan: Plan) -> list[InputError]:
 
 def _header(plan: Plan, run: RunSource) -> Header:
     """The image itself is read only where its name leaves the space open."""
-    if run.space not in NATIVE_SPACES or plan.makes_dataset:
+    if run.space not in NATIVE_SPACES or plan.makes_dataset or run.betas:
         return Header(run.shape, run.affine, run.tr_s, "s", 0)
     return read_header(run.bold)
 

@@ -4,11 +4,13 @@ import os
 from collections.abc import Callable
 from dataclasses import fields
 
+from chronobold.io.formats import kind_of
 from chronobold.io.models import SAVABLE, can_be_saved
 from chronobold.methods.learn.classifiers import ClassifierOptions
 from chronobold.methods.learn.regression import RegressorOptions
 from chronobold.methods.registry import METHODS, decoder_class
 from chronobold.stages.config import Config
+from chronobold.workflow.without_scans import check_scans
 
 #: Takes a problem and its remedy.
 Refuse = Callable[[str, str], None]
@@ -18,6 +20,7 @@ def check_compatibility(refuse: Refuse, config: Config) -> None:
     _check_folders(refuse, config)
     _check_loula_simulation(refuse, config)
     _check_target(refuse, config)
+    check_scans(refuse, config)
     _check_regions(refuse, config)
     _check_timecourse(refuse, config)
     refits = bool(config.permutations or config.learning_curve.n_repeats)
@@ -37,7 +40,9 @@ def check_compatibility(refuse: Refuse, config: Config) -> None:
                 f"`methods.{name}` works on regions, which `features: pca` mixes.",
                 "Give it `features: none`, `anova` or `supervoxel`.",
             )
-        is_table = config.seg or (not config.bids_dir and config.simulation.format == "regions")
+        is_table = _is_table(config) or (
+            not config.bids_dir and config.simulation.format == "regions"
+        )
         undivided = [roi for roi, options in config.rois.items() if not options.has_regions]
         if (
             undivided
@@ -78,6 +83,10 @@ _OF_CLASSES = (
 _OF_VALUES = tuple(each.name for each in fields(RegressorOptions))
 
 
+def _is_table(config: Config) -> bool:
+    return bool(config.seg) or kind_of(config.first_level.pattern) == "regions"
+
+
 def _check_target(refuse: Refuse, config: Config) -> None:
     column = config.events.target
     for name, method in config.methods.items():
@@ -114,7 +123,7 @@ def _check_regions(refuse: Refuse, config: Config) -> None:
         refuse("`features.contrast` weighs classes, and `events.target` has none.", "Use `anova`.")
     atlases = [name for name, roi in config.rois.items() if roi.each]
     for name in atlases:
-        if not (config.rois[name].has_regions or config.seg):
+        if not (config.rois[name].has_regions or _is_table(config)):
             remedy = "Give it an `atlas`, several `spheres` or a list of masks."
             refuse(f"`rois.{name}` has no regions for `each` to score.", remedy)
         for other in (other for other in config.rois if other.startswith(f"{name}.")):

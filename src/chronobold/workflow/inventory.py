@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 from chronobold.core.errors import InputError, suggestion
 from chronobold.datasets import download as haxby_layout
+from chronobold.datasets.bids.discovery import Discovery
 from chronobold.datasets.inventory import Inventory
 from chronobold.datasets.options import RunSource
 from chronobold.datasets.simulate import layout as simulated
 from chronobold.stages.config import Config
+from chronobold.stages.dataset import find_first_level
 
 
 def _by_subject(runs: Sequence[RunSource]) -> dict[str, list[RunSource]]:
@@ -21,8 +23,15 @@ def survey_dataset(config: Config, common: Inventory | None = None) -> Inventory
     """One of several analyses takes over what the `common` survey found in the images."""
     from chronobold.datasets.bids.survey import survey
 
-    known = common._inspected if common else {}
-    found = survey(config, None if config.analyses else config.events, config.preprocess, known)
+    known, betas = (common._inspected, common._found) if common else ({}, None)
+
+    def find() -> Discovery:
+        nonlocal betas
+        betas = betas or find_first_level(config, known)
+        return betas
+
+    events, has_betas = None if config.analyses else config.events, config.first_level.tool
+    found = survey(config, events, config.preprocess, known, find if has_betas else None)
     runs = _by_subject(found.runs)
     return Inventory(
         list(runs),
@@ -33,7 +42,9 @@ def survey_dataset(config: Config, common: Inventory | None = None) -> Inventory
         kind=found.runs[0].kind,
         classes=found.classes,
         _runs=runs,
+        has_onsets=all(run.betas.has_onsets for run in found.runs if run.betas),
         _inspected=known,
+        _found=betas,
     )
 
 

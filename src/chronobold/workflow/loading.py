@@ -1,5 +1,6 @@
 """From YAML files to a checked `Config`."""
 
+import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import is_dataclass, replace
@@ -148,7 +149,10 @@ def check_config(given: Mapping[str, Any], source: str = "the config") -> Config
         values["rois"] = {
             name: checker.section(RoiOptions, roi, f"rois.{name}") for name, roi in rois.items()
         }
-    methods = _named(checker, given.get("methods"), "methods") or dict.fromkeys(DEFAULT_METHODS)
+    usual: Sequence[str] = ["lsa"] if values["events"].pool else DEFAULT_METHODS
+    if values["first_level"].tool:
+        usual, values["bids_dir"] = ["pattern"], values.get("bids_dir") or os.curdir
+    methods = _named(checker, given.get("methods"), "methods") or dict.fromkeys(usual)
     target = (values["events"] or EventOptions()).predicted
     checked = {
         name: _method(checker, name, methods[name], values["features"], target) for name in methods
@@ -241,7 +245,7 @@ def _merge(base: object, layer: object) -> Any:
 
 def _homes() -> dict[str, str]:
     rare = {"simulation", "loula_simulation", "paper", "download", "timecourse", "groups"}
-    rare |= {"betas", "rsa", "searchlight", *QUESTIONS}
+    rare |= {"betas", "rsa", "searchlight", "first_level", "controls", *QUESTIONS}
     usual = {name: section for name, section in SECTIONS.items() if name not in rare}
     homes = {f.name: f"under `{n}`" for n, s in usual.items() for f in documented_fields(s)}
     return homes | {

@@ -76,7 +76,8 @@ def _plan_analyses(plan: Plan, is_cluster_job: bool) -> None:
     is_across = any(config.cv.scheme == "subject" for config in configs.values())
     plan.config = replace(plan.config, cv=CvOptions(scheme="subject" if is_across else "run"))
     if not is_cluster_job:
-        plan.inventory.warnings.clear()  # each analysis's survey has those that concern it
+        if not plan.config.first_level.tool:  # each analysis's survey has those that concern it
+            plan.inventory.warnings.clear()
         plan.inventory.warnings += idle_settings(plan.config, plan.inventory.simulated)
         align_grids(plan)
     for name, config in configs.items():

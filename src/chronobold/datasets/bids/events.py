@@ -4,7 +4,7 @@ import math
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from itertools import accumulate, groupby, pairwise
 from typing import Literal, cast
 
@@ -77,6 +77,8 @@ class Event:
     n_merged: int = 1
     source_label: str = ""
     rows: tuple[int, ...] = field(default=(), compare=False, repr=False)
+    #: Of a pool, the trials that share its regressor. Its own timing is the first one's.
+    members: tuple["Event", ...] = field(default=(), compare=False, repr=False)
 
 
 def class_of_label(options: EventOptions) -> dict[str, str] | None:
@@ -355,11 +357,24 @@ def read_events(
     session and number.
     """
     dropped = [] if dropped is None else dropped
-    events = _in_order(_rows(EventColumns(read_event_table(path), name), options, dropped))
-    events = _without_repeats(path, events, dropped)
-    if options.merge_gap_s is None:
-        return events
-    return _merge_blocks(path, events, options.merge_gap_s)
+    columns = EventColumns(read_event_table(path), name)
+    events = _without_repeats(path, _in_order(_rows(columns, options, dropped)), dropped)
+    if options.merge_gap_s is not None:
+        events = _merge_blocks(path, events, options.merge_gap_s)
+    return _pooled(columns, events, options.pool_columns) if options.pool else events
+
+
+def _pooled(run: EventColumns, events: list[Event], columns: Sequence[str]) -> list[Event]:
+    trials = [event for event in events if event.role == "trial"]
+    cells = [run.of_events(column, [trial.rows for trial in trials]) for column in columns]
+    pools: dict[tuple[str | None, ...], list[Event]] = {}
+    for trial, *values in zip(trials, *cells, strict=True):
+        pools.setdefault((trial.label, *values), []).append(trial)
+    joined = [
+        replace(_joined(own), duration=own[0].duration, members=tuple(own))
+        for own in pools.values()
+    ]
+    return _in_order([*joined, *(event for event in events if event.role != "trial")])
 
 
 def save_events(path: PathLike, events: Iterable[Event]) -> None:

@@ -72,6 +72,8 @@ def read_outline(path: PathLike) -> Outline:
 
 
 def read_geometry(path: PathLike) -> Geometry:
+    if os.fspath(path).endswith(("scalar.nii", ".csv")):  # betas
+        return read_places(path)[1]
     return read_grid(path) if kind_of(path) == "volume" else read_outline(path).geometry
 
 

@@ -3,7 +3,7 @@
 import math
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -18,7 +18,7 @@ from chronobold.datasets.bids.confounds import (
     select_confounds,
     warn_if_denoised,
 )
-from chronobold.datasets.bids.discovery import Exclusion, RunFiles, exclusion, find_runs
+from chronobold.datasets.bids.discovery import Discovery, Exclusion, RunFiles, exclusion, find_runs
 from chronobold.datasets.bids.events import (
     NO_LABEL,
     Dropped,
@@ -178,7 +178,7 @@ def _inspect(
     header, timing, caveats = known[run.name]
     for each in caveats:
         warnings.warn(each, stacklevel=1)
-    if events:
+    if events and not run.betas:
         with _collecting(errors):
             check_clock(run.events, events, timing)
     labels = [event.label for event in events if event.role == "trial"]
@@ -212,10 +212,15 @@ def _read_all_events(
             labels.update(dict.fromkeys(typed - {NO_LABEL} - labels.keys(), path))
     if not options.target:
         errors += check_labels(root, labels, options, complete=bool(runs) and not errors)
-    if runs and not errors and (options.selectors or options.keep or options.target):
+    if (
+        runs
+        and not errors
+        and (options.selectors or options.keep or options.target or options.pool)
+    ):
         tables = [EventColumns(read_event_table(run.events), run.name) for run in runs]
         with _collecting(errors):
             check_columns(tables, options.keep, "events.keep")
+            check_columns(tables, options.pool_columns, "events.pool")
         for where, selector in options.selectors.items():
             with _collecting(errors):
                 check_matches(tables, selector, where)
@@ -240,8 +245,9 @@ def _survey(
     options: EventOptions | None,
     cleaning: PreprocessOptions,
     known: Inspected,
+    find: Callable[[], Discovery] | None,
 ) -> Survey:
-    found = find_runs(dataset)
+    found = find() if find else find_runs(dataset)
     root = str(dataset.bids_dir)
     errors, excluded = list(found.errors), list(found.excluded)
     events: dict[str, list[Event]] = {run.name: [] for run in found.runs}
@@ -301,14 +307,16 @@ def survey(
     events: EventOptions | None,
     preprocess: PreprocessOptions,
     known: Inspected | None = None,
+    find: Callable[[], Discovery] | None = None,
 ) -> Survey:
     """Find the chosen runs and check all that can be checked without loading an image.
 
     Without `events`, no events file is read, and the runs have no trials. Surveys of one dataset
-    and cleaning can share `known`, so that they open each image once.
+    and cleaning can share `known`, so that they open each image once. `find` gives runs that are
+    no BIDS dataset's, and puts them among the `known`.
     """
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
-        result = _survey(dataset, events, preprocess, {} if known is None else known)
+        result = _survey(dataset, events, preprocess, {} if known is None else known, find)
     messages = (str(warning.message) for warning in caught if warning.category is DataWarning)
     return replace(result, warnings=_summarise(messages))

@@ -14,7 +14,7 @@ from chronobold.core.errors import InputError
 from chronobold.datasets.bids.header import SECONDS, Header, read_header
 from chronobold.datasets.bids.tree import BidsFile, acquisition, parse_entities
 from chronobold.datasets.bids.xcpd import count_dummy_scans
-from chronobold.datasets.options import MAX_TR_S, MIN_TR_S
+from chronobold.datasets.options import MAX_TR_S, MIN_TR_S, BetaFiles
 from chronobold.io.files import PathLike, read_json, read_sidecar, read_text, warn, write_json
 
 _DESCRIPTION, _SETTINGS, _METHODS = "dataset_description.json", "fmriprep.toml", "CITATION.md"
@@ -369,6 +369,11 @@ def read_timing(bold: PathLike, sidecars: Sequence[PathLike]) -> Timing:
     Among them may be a pipeline's records: fMRIPrep's of slice timing, or XCP-D's of dummy scans.
     """
     return timing_of(bold, read_header(bold), sidecars)
+
+
+def beta_timing(betas: BetaFiles) -> Timing:
+    """Betas take the place of scans, and are only counted."""
+    return Timing(1.0, 0.0, len(betas.onsets))
 
 
 def save_timing(path: PathLike, timing: Timing) -> None:

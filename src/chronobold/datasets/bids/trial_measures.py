@@ -16,6 +16,7 @@ from chronobold.datasets.bids.columns import EventColumns
 from chronobold.datasets.bids.confounds import read_confound_table
 from chronobold.datasets.bids.events import Event, read_event_table
 from chronobold.datasets.bids.spelling import NO_LABEL
+from chronobold.datasets.first_level.options import N_EVENTS
 from chronobold.io.tables import TextTable
 
 
@@ -28,6 +29,7 @@ class RunMeasures:
     events_file: str
     confounds_file: str | None
     frame_times: Array
+    are_betas: bool = False
 
     @cached_property
     def trials(self) -> list[Event]:
@@ -41,6 +43,13 @@ class RunMeasures:
     def _confounds(self) -> TextTable | None:
         path = self.confounds_file
         return read_confound_table(path, len(self.frame_times)) if path else None
+
+    @cached_property
+    def has_timing(self) -> bool:
+        """Not if a trial stands for several events, or is a beta without an onset."""
+        if self.are_betas and set(self._columns.texts(N_EVENTS)) != {"1"}:
+            return False
+        return all(len(trial.members) <= 1 for trial in self.trials)
 
     def timing(self) -> dict[str, list[float]]:
         """In seconds. A pause reaches to the next event of any kind but rest, or the last one."""
@@ -83,8 +92,13 @@ class RunMeasures:
         if self._confounds is None or not self.has(column):
             return [math.nan] * len(self.trials)
         values, times = np.array(self._confounds.numbers(column)), self.frame_times
-        spans = ((t.onset, t.onset + default_window(t.duration)[1]) for t in self.trials)
-        return [_mean(values[slice(*times.searchsorted(span))]) for span in spans]
+        found = []
+        for trial in self.trials:
+            spans = (
+                (e.onset, e.onset + default_window(e.duration)[1]) for e in trial.members or [trial]
+            )
+            found.append(_mean(np.hstack([values[slice(*times.searchsorted(s))] for s in spans])))
+        return found
 
     def texts(self, column: str) -> list[str]:
         cells = self._columns.of_events(column, [trial.rows for trial in self.trials])

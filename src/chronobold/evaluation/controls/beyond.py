@@ -20,7 +20,7 @@ from chronobold.evaluation.scores import Scored, clustered_variance, t_estimate
 from chronobold.evaluation.value_scores import AnyScored
 
 _KNOTS = 4
-_N_STEPS = 32
+_N_STEPS, _MOST_EDGES = 32, 1000
 #: A further shape is added while its correlation with the labels' residuals has this z.
 _LEAST_Z = 2.5
 _MOST_SHAPES = 40
@@ -73,12 +73,23 @@ def _curves(variables: Variables, labels: Array, groups: Array) -> Array:
         coarse.append(bases.spline(values, _KNOTS))
         probe = basis_of(_within(bases.spline(values, 2 * _KNOTS), groups))
         matters = _is_clear(((probe.T @ labels) ** 2).sum(), probe.shape[1], labels, n_free)
-        fine.append(bases.spline(values, int(1.5 * np.sqrt(n_free))) if matters else coarse[-1])
+        fine.append(_fine_curve(values, labels, groups, n_free) if matters else coarse[-1])
     for columns in (fine, coarse, [bases.linear(values) for values in variables.values()]):
         axes = basis_of(_within(np.hstack(columns), groups))
         if axes.shape[1] <= _MOST_SPENT * n_free:
             break
     return axes
+
+
+def _fine_curve(values: Array, labels: Array, groups: Array, n_free: int) -> Array:
+    """A spline with many knots, and any step that the `labels` take, at its exact place."""
+    curve = bases.spline(values, int(1.5 * np.sqrt(n_free)))
+    if bases.is_categorical(values):
+        return curve
+    rank, line = bases.ranks(values), basis_of(_within(bases.linear(values), groups))
+    edges = np.linspace(0, 1, min(len(values), _MOST_EDGES) + 1)[1:-1]
+    steps = _apart(_within((rank[:, None] > edges) * 1.0, groups), line)
+    return np.hstack([curve, _needed(steps, _apart(labels, line), n_free)])
 
 
 def _needed(shapes: Array, values: Array, n_free: int) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 
 from chronobold.core.arrays import IN_MEMORY_VALUES, Array
 from chronobold.core.deconvolution import tents
-from chronobold.core.design import nuisance_regressors
+from chronobold.core.design import nuisance_regressors, responses
 from chronobold.core.errors import InputError
 from chronobold.core.estimators import basis_of
 from chronobold.core.folds import Fold
@@ -32,8 +32,17 @@ def with_controls(
     found = []
     for run, own, columns in zip(runs, events, values, strict=True):
         scales = np.column_stack([np.ones(len(own)), columns])
-        found.append(replace(run, controls=tents(run, own, knots_s).transpose(2, 0, 1) @ scales))
+        found.append(replace(run, controls=_shapes(run, own, knots_s) @ scales))
     return found
+
+
+def _shapes(run: Run, events: Events, knots_s: Array) -> Array:
+    """Shape (scans, lags, events). A beta has no lags."""
+    if run.is_estimated:
+        return responses(run, events)[:, None]
+    single, owners = events.unpooled()
+    shapes = tents(run, single, knots_s).transpose(2, 0, 1)
+    return shapes if events.members is None else shapes @ owners
 
 
 def control_regressors(run: Run) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""Look at a BIDS dataset, print what it holds, and write a config that runs."""
+"""Print what a BIDS dataset or a folder of betas holds, and write a config that runs."""
 
 import argparse
 import os
@@ -27,25 +27,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--force", action="store_true", help="replace the file if it exists")
 
 
-def execute(arguments: argparse.Namespace) -> int:
+def _described(arguments: argparse.Namespace) -> tuple[str, tuple[str, str]]:
+    """The folder to run on, with what it holds and its config."""
     from chronobold.datasets.bids.derivatives import raw_dataset
     from chronobold.datasets.bids.starter import starter_config
+    from chronobold.datasets.first_level import starter
 
+    if found := starter.detect(arguments.bids_dir):
+        for key in ("derivatives", "space", "seg"):
+            if getattr(arguments, key):
+                raise InputError(f"--{key}", "It does not apply to betas.", "Leave it out.")
+        folder = arguments.bids_dir
+        return folder, starter.starter_config(folder, found, arguments.task, arguments.label_column)
+    bids_dir, implied = raw_dataset(arguments.bids_dir)
+    choices = arguments.task, arguments.space, arguments.label_column, arguments.seg
+    described = starter_config(bids_dir, arguments.derivatives or implied, *choices)
+    if bids_dir != arguments.bids_dir:
+        print(f"{arguments.bids_dir} has no events of its own, so the dataset is {bids_dir}.\n")
+    return bids_dir, described
+
+
+def execute(arguments: argparse.Namespace) -> int:
     if os.path.lexists(arguments.output) and not arguments.force:
         raise InputError(
             arguments.output, "The file exists.", "Name another with --output, or add --force."
         )
-    bids_dir, implied = raw_dataset(arguments.bids_dir)
-    summary, config = starter_config(
-        bids_dir,
-        arguments.derivatives or implied,
-        arguments.task,
-        arguments.space,
-        arguments.label_column,
-        arguments.seg,
-    )
-    if bids_dir != arguments.bids_dir:
-        print(f"{arguments.bids_dir} has no events of its own, so the dataset is {bids_dir}.\n")
+    bids_dir, (summary, config) = _described(arguments)
     print(summary)
     try:
         write_text(arguments.output, config)

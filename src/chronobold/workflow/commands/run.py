@@ -1,4 +1,4 @@
-"""Decode a BIDS dataset."""
+"""Decode a BIDS dataset, or a folder of betas."""
 
 import argparse
 import hashlib
@@ -93,6 +93,7 @@ def execute(arguments: argparse.Namespace) -> int:
 
 def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
     """The config with the command line's values, and paths that hold in any working directory."""
+    from chronobold.datasets.first_level.starter import detect
     from chronobold.workflow.loading import read_configs
 
     settings = read_configs([arguments.config] if arguments.config else [])
@@ -101,7 +102,15 @@ def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
         settings["participants"] = arguments.participant_label
     if arguments.derivatives:
         settings["derivatives_dir"] = arguments.derivatives
-    if "derivatives_dir" not in settings and (found := _only_derivative(arguments.bids_dir)):
+    if not settings.get("first_level") and (betas := detect(arguments.bids_dir)):
+        print(f"The folder holds betas; using {betas.pattern}.", file=sys.stderr)
+        settings["first_level"] = {key: path for key, path in vars(betas).items() if path}
+    has_runs = not settings.get("first_level")
+    if (
+        has_runs
+        and "derivatives_dir" not in settings
+        and (found := _only_derivative(arguments.bids_dir))
+    ):
         print(f"The dataset has no images of its own; using those in {found}.", file=sys.stderr)
         settings["derivatives_dir"] = found
     analyses = settings.get("analyses")
