@@ -12,7 +12,7 @@ from dataclasses import astuple, dataclass, replace
 import numpy as np
 
 from benchmarks._engine import scores_under
-from benchmarks._null_studies import SCHEMES, Cell, null_study
+from benchmarks._null_studies import NOISES, SCHEMES, Cell, null_study
 from chronobold.core.design import regressors
 from chronobold.core.errors import DataWarning, InputError
 from chronobold.core.folds import Fold
@@ -135,6 +135,19 @@ def decode_crossed(study: Study, crossing: Crossing, kind: str, n_relabellings: 
             rejects = p_value(true, np.mean(list(null.values()), axis=0)) <= 0.05
     chance = scored.score_chance
     return scored.score - chance, bool(scored.interval()[0] > chance), rejects
+
+
+def test_side_claims(count: int) -> tuple[int, float]:
+    """Of `count` draws, how many are decoded, and how often the interval lies above chance."""
+    crossings, claims = [each for each in Crossing.every() if each.signal == "test"], []
+    for seed in range(count):
+        rng, crossing = np.random.default_rng([7, seed]), crossings[seed % len(crossings)]
+        design, voxels = rng.choice(["random", "ds006", "ds000117"]), rng.choice(["few", "many"])
+        cell = Cell("", str(design), str(voxels), "equal", str(rng.choice(NOISES)))
+        if study := crossed_study(crossing, cell, seed):
+            kind = str(rng.choice(["lss", "lsa", "joint"]))
+            claims.append(decode_crossed(study, crossing, kind, 0)[1])
+    return len(claims), float(np.mean(claims))
 
 
 def paired_rejections(n_subjects: int) -> float:

@@ -146,6 +146,8 @@ def main(quick: bool) -> None:
         path, crossings = path.with_suffix(".crossed.csv"), crossed.Crossing.every()
         draw_crossings(path, n_rounds, crossings[:2] if quick else crossings)
         report_crossings(pd.read_csv(path))
+        count, rate = crossed.test_side_claims(2 if quick else 1500)
+        print(f"With a signal on the test side alone, {rate:.1%} of {count} intervals are above.")
         rate = crossed.paired_rejections(12 if quick else 400)
         print(f"Two ROIs of noise differ at p ≤ 0.05 in {rate:.1%} of groups of ten subjects.")
         rates = group_rates(*((8, 2) if quick else (1000, 2000)))

@@ -11,8 +11,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from first_levels import write_spm
+from studies import haxby_runs
 from workflows import REPOSITORY, haxby_reference, snakemake
 
+from chronobold import LSA
 from chronobold.datasets.simulate.options import SimulationOptions
 from chronobold.datasets.simulate.write import write_study
 from chronobold.workflow.yaml_text import parse_yaml
@@ -20,6 +23,8 @@ from chronobold.workflow.yaml_text import parse_yaml
 DOCS = REPOSITORY / "docs"
 #: By the name of its picture: a recipe's study, and the figure that it draws.
 RECIPES = {
+    "spm": ("spm", "confusion_roi-brain"),
+    "controls": ("tasks", "controls"),
     "localiser": ("tasks", "confusion_roi-brain"),
     "correct": ("tasks", "accuracy_roi-brain"),
     "parcels": ("classes", "regions_roi-parcels_ranked"),
@@ -90,6 +95,12 @@ def _dataset(name, folder, real_data):
         root = real_data / name
         return {"bids_dir": root, "derivatives_dir": root / "derivatives/regions", "seg": name}
     study = folder / "study"
+    if name == "spm":
+        runs, labels = haxby_runs(real_data)
+        betas = np.array([list(map(run.space.unmask, LSA().transform(run))) for run in runs])
+        onsets = np.array([run.trials.onsets for run in runs])
+        write_spm(study, betas, np.array(labels), onsets, runs[0].space.affine)
+        return {"bids_dir": study}
     if not study.exists():
         write_study(_SIMULATED[name], 0, study)
         if name == "tasks":

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from first_levels import LAYOUTS, write_images
+from recipes import blocks
 from studies import haxby_runs
-from workflows import haxby_reference, snakemake
+from workflows import REPOSITORY, haxby_reference, snakemake
 
 import chronobold as cb
 
@@ -53,31 +54,29 @@ def test_pooled_betas_are_nilearns_and_read_back_as_a_first_level(real_data, tmp
         "events": {"pool": "run"},
         "betas": "lsa",
     }
+    config["preprocess"] |= {"scaling": "psc", "detrend": False}
     snakemake(tmp_path, config | {"rsa": {}})
     index = pd.read_csv(tmp_path / "results/betas.csv")
     assert index["n_trials"].tolist() == [8] * 12
-    for row in index.iloc[[0, 7]].itertuples():
+    for row in index.itertuples():
         name = "sub-1/func/sub-1_task-objectviewing_run-{}_"
         stem = f"{real_data}/haxby/derivatives/preproc/{name.format(row.run)}space-T1w_desc-"
         events = pd.read_csv(
             f"{real_data}/haxby/{name.format(f'{row.run:02d}')}events.tsv", sep="\t"
         )
         mask = nibabel.load(stem + "brain_mask.nii.gz")
-        peer = FirstLevelModel(
-            2.5, hrf_model="spm", high_pass=1 / 128, noise_model="ols", mask_img=mask,
-            standardize=True, signal_scaling=False,
-        )  # fmt: skip
-        series = nibabel.load(stem + "preproc_bold.nii.gz")
-        (cleaned,) = haxby_runs(real_data)[0][row.run - 1 : row.run]
-        volumes = np.stack([cleaned.space.unmask(scan) for scan in cleaned.data], axis=-1)
-        with pytest.warns((UserWarning, FutureWarning, RuntimeWarning)):
-            peer.fit(nibabel.Nifti1Image(volumes, series.affine), events)
-        ours = nibabel.load(tmp_path / "results" / row.image).get_fdata()[cleaned.space.inside]
+        peer = FirstLevelModel(2.5, 0, "spm", high_pass=1 / 128, noise_model="ols", mask_img=mask)
+        peer.fit(stem + "preproc_bold.nii.gz", events)
+        inside = mask.get_fdata() > 0
+        ours = nibabel.load(tmp_path / "results" / row.image).get_fdata()[inside]
         for label, own in zip(
             pd.read_csv(tmp_path / "results" / row.table)["label"], ours.T, strict=True
         ):
             theirs = peer.compute_contrast(label, output_type="effect_size").get_fdata()
-            assert np.corrcoef(own, theirs[cleaned.space.inside])[0, 1] > 0.99
+            assert np.corrcoef(own, theirs[inside])[0, 1] > 0.99
+    (example,) = blocks((REPOSITORY / "docs/patterns.md").read_text(), "python")
+    check = "assert dataset.n_obs == 8 and 'face' in dataset.obs_descriptors['label']"
+    subprocess.run([sys.executable, "-c", example + check], cwd=tmp_path, check=True)
     assert "by one regressor" in (tmp_path / "results/report.html").read_text()
     stem = f"{tmp_path}/results/sub-{{subject}}/betas/sub-{{subject}}_task-{{task}}_run-{{run}}"
     stem += "_desc-lsa_betaseries"
@@ -139,7 +138,7 @@ def test_everything_that_needs_only_patterns_works_on_betas(study):
     assert r["rating", "parts.4"] > 0.8 and abs(r["rating", "parts.1"]) < 0.2
     assert abs(r["removed", "brain"]) < 0.2
     assert min(accuracy["crossed", "brain"], accuracy["pooled", "brain"]) > 0.6
-    assert group.drop("removed")["supports_claim"].all()
+    assert group.query("analysis != 'removed'")["supports_claim"].all()
     spheres = next(study.glob("results/analyses/places/sub-01/searchlight/*score_statmap.nii.gz"))
     scores = nibabel.load(spheres).get_fdata()
     assert scores[:2, :2].mean() > 0.15 > abs(scores[4:, 4:].mean())

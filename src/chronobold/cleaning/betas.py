@@ -17,6 +17,7 @@ from chronobold.io.files import write_json
 from chronobold.io.layout import MASK, MEAN, SERIES, SIDECAR, run_file
 from chronobold.io.maps import write_image
 from chronobold.io.matrices import reserve_matrix, write_row
+from chronobold.io.results import write_csv
 
 _MOST_KEPT_VALUES = 2**25  # more than these are read twice
 
@@ -80,6 +81,7 @@ def _describe(
         "DroppedVoxels": 0,
     }
     write_json(stem + SIDECAR, description)
+    write_csv(stem + "notes.csv", [], ["message"])
 
 
 def _write_series(

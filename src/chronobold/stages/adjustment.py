@@ -82,10 +82,15 @@ def _balance(
     kept = matched(variables, labels, cells, np.unique(labels[(roles == "train").any(axis=0)]))
     kept |= ~np.isin(roles, ["train", "test"]).any(axis=0)
     names = ", ".join(variables)
-    if set(labels[kept]) != set(labels) or is_tested.any() > is_tested[:, kept].any():
+    is_trained = (roles[:, kept] == "train").any(axis=1).all()
+    if (
+        set(labels[kept]) != set(labels)
+        or not is_trained
+        or is_tested.any() > is_tested[:, kept].any()
+    ):
         raise InputError(
             owner,
-            f"The classes cannot be matched on {names}: they do not overlap within runs.",
+            f"The classes cannot be matched on {names}: too few of a run's trials are alike.",
             "Name fewer `controls.variables`, use `controls.remove`, or list the participant under "
             "`exclude`.",
         )

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from chronobold.core.errors import InputError
-from chronobold.datasets.first_level.options import CENSORED, Beta
+from chronobold.datasets.first_level.options import Beta
 from chronobold.io.files import read_text, warn
 from chronobold.io.nifti import open_image
 
@@ -86,10 +86,12 @@ def read_afni(path: str) -> list[Beta]:
             warn(path, f"'{name}' was modelled by {response}, has no single beta, and is no trial.")
         elif number % n_terms == 0 if is_single else number == 0:
             beta = Beta(name, path, volume)
-            betas.append(matrix.placed(beta, f"{name}#{number}", is_single) if matrix else beta)
+            betas += matrix.placed(beta, f"{name}#{number}", is_single) if matrix else [beta]
     if not betas:
-        problem = f"None of its labels is a stimulus's coefficient: {', '.join(labels[:8])}."
-        raise InputError(path, problem, "Give the bucket of 3dDeconvolve or 3dREMLfit.")
+        problem = (
+            f"None of its labels is a stimulus's coefficient in one run: {', '.join(labels[:6])}."
+        )
+        raise InputError(path, problem, "Model the runs apart, or use -stim_times_IM.")
     return betas
 
 
@@ -127,8 +129,8 @@ class _Matrix:
         path = os.path.join(os.path.dirname(bucket), names[0])
         return cls(path) if os.path.isfile(path) else None
 
-    def placed(self, beta: Beta, label: str, is_single: bool) -> Beta:
-        """With its run and, for a single event, the time of the last scan before its response."""
+    def placed(self, beta: Beta, label: str, is_single: bool) -> list[Beta]:
+        """With its run and, for one event, the last scan before its response; or else nothing."""
         if label not in self._columns:
             problem = (
                 f"It has no column '{label}', so it is not the matrix of the bucket beside it."
@@ -136,13 +138,9 @@ class _Matrix:
             raise InputError(self._path, problem, "Restore it, or move it out of that folder.")
         scans = self._scans[self._values[:, self._columns.index(label)] != 0]
         runs = np.unique(self._starts.searchsorted(scans, "right"))
-        if len(runs) > 1:
-            raise InputError(
-                beta.file,
-                f"The regressor '{label}' spans several runs, so none of them can be left out.",
-                "Model the runs apart, or use -stim_times_IM.",
-            )
-        if not len(runs):  # all its scans were censored
-            return replace(beta, run=CENSORED)
+        if len(runs) != 1:
+            why = "spans several runs" if len(runs) else "has no scan that was kept"
+            warn(beta.file, f"The regressor '{label}' {why}, and is no trial.")
+            return []
         onset = float(max(scans[0] - 1 - self._starts[runs[0] - 1], 0) * self._tr_s)
-        return replace(beta, run=str(runs[0]), onsets=(onset,) if is_single else ())
+        return [replace(beta, run=str(runs[0]), onsets=(onset,) if is_single else ())]

@@ -21,7 +21,6 @@ from chronobold.datasets.first_level.afni import read_afni
 from chronobold.datasets.first_level.feat import read_feat
 from chronobold.datasets.first_level.glmsingle import read_glmsingle
 from chronobold.datasets.first_level.options import (
-    CENSORED,
     N_EVENTS,
     PLACEHOLDERS,
     Beta,
@@ -100,14 +99,14 @@ def _runs_of(
                 f"It has {len(betas)} betas of trials, and {source} has {len(rows)} rows for them.",
                 "Give the table a row for each beta, in their order. Label unwanted ones n/a.",
             )
-    has_sessions = len({beta.run for beta in betas} - {CENSORED}) > 1
+    has_sessions = len({beta.run for beta in betas}) > 1
     if has_sessions and "run" in labels:
         problem = "It models several runs, and its path names one."
         raise InputError(model, problem, "Write {session} or {task} in place of {run}.")
     runs: dict[tuple[str, str], BetaRun] = {}
     for beta, row in zip(betas, trials.described(model, betas, rows, options.names), strict=True):
         run = beta.run if has_sessions else labels.get("run", row.get("run", beta.run or "1"))
-        if beta.run == CENSORED or run == NO_LABEL:
+        if run == NO_LABEL:
             warn(model, f"A beta of '{row.get('trial_type')}' belongs to no run, and is left out.")
             continue
         own = labels | {"run": trials.run_label(run)}

@@ -8,8 +8,6 @@ from chronobold.core.options import option
 TOOLS = {"spm": "SPM", "fsl": "FSL", "afni": "AFNI", "glmsingle": "GLMsingle", "images": ""}
 #: The parts of a path that may vary, with their keys in BIDS.
 PLACEHOLDERS = {"subject": "sub", "session": "ses", "task": "task", "run": "run"}
-#: Stands for the run of a beta whose scans were all censored.
-CENSORED = "censored"
 #: In a run's table of betas, how many events each one's regressor had. Empty if that is not known.
 N_EVENTS = "n_events"
 

@@ -8,8 +8,7 @@ from chronobold.core.arrays import Array
 from chronobold.evaluation.controls import bases
 from chronobold.evaluation.controls.bases import Variables
 
-#: In standard deviations: how far partners and the classes' means may lie apart in one control.
-#: Several controls are allowed more, or next to no trial would find partners.
+#: In standard deviations: how far partners, and the classes' means, may lie apart in one control.
 CALIPER, MOST_DIFFERENCE = 0.25, 0.05
 _EXACT = 1e3  # the distance between two categories
 
@@ -45,14 +44,14 @@ def _nearest_sets(points: Array, labels: Array, classes: Array, caliper: float) 
     return np.array(sets, int).reshape(-1, len(classes))
 
 
-def _with_equal_means(points: Array, sets: Array, most: float) -> Array:
+def _without_lean(points: Array, sets: Array, labels: Array) -> Array:
     """Partners lean to where their class is common, so the sets that add most to that go."""
-    while len(sets):
-        totals = points[sets].sum(axis=0)
-        if np.ptp(totals, axis=0).max() <= most * len(sets):
-            break
-        without_each = (totals - points[sets]).var(axis=1).sum(axis=1)
-        sets = np.delete(sets, without_each.argmin(), axis=0)
+    means = np.array([points[labels == name].mean(axis=0) for name in labels[sets[0]]])
+    way = np.where(np.abs(points).max(axis=0) < _EXACT, means - means.mean(axis=0), 0)
+    leans = (points[sets] * way).sum(axis=(1, 2)) / max(np.sqrt((way**2).sum() / 2), 1e-12)
+    while len(sets) and abs(leans.mean()) > MOST_DIFFERENCE:
+        worst = np.abs(leans.sum() - leans).argmin()
+        sets, leans = np.delete(sets, worst, axis=0), np.delete(leans, worst)
     return sets
 
 
@@ -63,12 +62,12 @@ def matched(variables: Variables, labels: Array, cells: Array, classes: Array) -
     Trials of other classes all stay.
     """
     points, kept = _coordinates(variables), ~np.isin(labels, classes)
-    caliper = CALIPER * len(variables) ** 1.5
-    most = MOST_DIFFERENCE * min(len(variables), 2)
+    # More controls and more classes are allowed more, or next to no trial would find partners.
+    caliper = CALIPER * len(variables) ** 1.5 * min(len(classes) - 1, 3) ** 0.75
     for cell in np.unique(cells):
         own = np.flatnonzero(cells == cell)
         present = np.intersect1d(labels[own], classes)
         if len(present) > 1:
             sets = _nearest_sets(points[own], labels[own], present, caliper)
-            kept[own[_with_equal_means(points[own], sets, most)]] = True
+            kept[_without_lean(points, own[sets], labels) if len(sets) else []] = True
     return kept
