@@ -10,12 +10,12 @@ from benchmarks._common import REAL_DATA, print_table
 from benchmarks._null_studies import DESIGNS, NOISES, Cell, null_study
 from benchmarks.error_rates import NULL, simulate
 from chronobold.evaluation.distances import crossnobis
+from chronobold.evaluation.over_subjects import tested_mean
 from chronobold.evaluation.significance import ALPHA
 from chronobold.evaluation.similarity import (
     model_differences,
     model_summary,
     overall_distance,
-    tested_mean,
 )
 
 N_SUBJECTS = 6

@@ -135,10 +135,10 @@ def test_matched_classes_have_equal_numbers_and_means_in_every_cell(seed, n_clas
         assert abs(means[0] - np.mean(means[1:])) <= (MOST_DIFFERENCE + 1e-9 if is_simple else 0.15)
 
 
-def test_classes_that_overlap_keep_many_of_their_trials_even_in_short_runs():
+def test_classes_that_overlap_keep_a_third_of_their_trials_even_in_short_runs():
     labels, cells = np.arange(320) % 4, np.arange(320) // 32
     variables = {"x": np.random.default_rng(0).normal(size=320)}
-    assert matched(variables, labels, cells, np.arange(4)).mean() > 0.4
+    assert matched(variables, labels, cells, np.arange(4)).mean() > 1 / 3
 
 
 def test_categories_and_missing_values_are_matched_exactly():

@@ -130,4 +130,4 @@ def test_no_way_of_crossing_decodes_noise():
 def test_classes_that_differ_only_among_the_test_trials_are_seldom_significant():
     _, claims, rejects = decoded([Crossing("split", "between runs", "test")], [RANDOM], 40, 19)
     assert rejects.sum() <= 5  # a rate of 5% exceeds this once in seventy
-    assert claims.sum() > 5  # the null is a hard one: the fitted decoder's interval is no test
+    assert claims.sum() <= 5  # the interval allows for the training trials too

@@ -13,6 +13,7 @@ import chronobold as cb
 from benchmarks import _null_distances as null
 from chronobold.core.design import class_regressors, nuisance_regressors
 from chronobold.evaluation import similarity
+from chronobold.evaluation.api import study_of
 from chronobold.evaluation.distances import condition_patterns, distances
 from chronobold.evaluation.questions.rsa import ModelFit
 
@@ -205,5 +206,6 @@ def test_slow_noise_in_a_regular_design_adds_nothing_to_the_distances():
 )
 def test_a_model_that_holds_rare_classes_close_can_fit_noise(model, kinds, recwarn):
     runs, labels, _ = simulated_runs(classes=list("abcd"), class_weights=[1, 1, 5, 5], signal=0)
-    assert ModelFit(list("abcd"), {"01": model}).own_confounds(runs, labels) == kinds
+    study = study_of(runs, labels, np.arange(len(runs)))
+    assert ModelFit(list("abcd"), {"": model}).own_confounds(study, "") == kinds
     assert len(recwarn) == len(kinds)

@@ -1,5 +1,7 @@
 """A subject's figures and intervals, against scikit-learn, scipy and hand calculations."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -136,9 +138,10 @@ def test_the_summary_keeps_labels_as_text_and_counts_ties_against_the_score(tmp_
     nulls = read_nulls([tmp_path / "null.csv"])
     assert nulls["01", "=v", "m"] == pytest.approx([5 / 6, 1, 0, 0.5])
     write_csv(tmp_path / "design.csv", [{"subject": "01"}])
-    files = ([tmp_path / f"{name}.csv"] for name in ("in", "null", "design"))
+    names = {"predictions": "in", "permutations": "null", "designs": "design"}
+    files = SimpleNamespace(variables=[], **{k: [tmp_path / f"{n}.csv"] for k, n in names.items()})
     write_summary(
-        read_results(*files, Scoring().target),
+        read_results(files, Scoring().target),
         [],
         Scoring(),
         tmp_path / "s.csv",

@@ -27,6 +27,7 @@ from chronobold.evaluation.searchlight.linear import probes
 from chronobold.evaluation.searchlight.maps import search
 from chronobold.evaluation.searchlight.scorers import SharedModelFit
 from chronobold.evaluation.searchlight.sweep import Progress, Spheres
+from chronobold.stages.tasks import NO_METHOD
 
 VALUES = {
     "equal": (CLASSES, "abc" * 8),
@@ -186,7 +187,7 @@ def test_a_decoder_scores_in_a_sphere_what_it_scores_in_that_roi():
 def test_an_rsa_sphere_fits_the_model_as_the_distances_of_its_voxels_do():
     space, model = box((3, 3, 2)), np.array([1.0, 2, 2, 3, 5, 4])
     runs, labels = simulated(space, np.arange(18) < 9, np.random.default_rng(0))
-    scoring = SharedModelFit(ModelFit(list("abcd"), {"": model}, "pearson"))
+    scoring = SharedModelFit(ModelFit(list("abcd"), {"": model}, "pearson"), NO_METHOD)
     swept = search(study_of(runs, labels, np.arange(4)), scoring, Spheres(4.0))
     for centre, place in enumerate(space.coordinates()):
         inside = np.linalg.norm(space.coordinates() - place, axis=1) <= 4

@@ -36,7 +36,7 @@ def test_the_groups_survive_a_spreadsheet(tmp_path, text, encoding):
     ("text", "message"),
     [
         (TIDY.replace("group", "groop"), "Did you mean 'groop'"),
-        (TIDY + "sub-01\t2\n", "Line 7 puts sub-01 in a second group"),
+        (TIDY + "sub-01\t2\n", "Line 7 gives sub-01 a second"),
         (TIDY.replace("\t2", "\t1"), "does not divide"),
         (TIDY.replace("02\t1", "02\t31").replace("04\t2", "04\t45"), "does not divide"),
         (TIDY.replace("01\t1", "01\tASD").replace("02\t1", "02\tasd"), "both 'ASD' and 'asd'"),

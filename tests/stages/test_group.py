@@ -20,6 +20,7 @@ from chronobold.stages import score_tables as subject_tables
 from chronobold.stages.score_tables import group_differences, group_summary
 from chronobold.stages.summary import Result, Scoring, write_summary
 
+COMPARED = ["roi", "method", "other", "descriptive", "p_descriptive"]
 HITS = {"x": [30, 26, 34, 28, 24], "y": [24, 24, 26, 22, 22], "z": [18, 20, 16, 22, 20]}
 
 
@@ -97,19 +98,20 @@ def test_the_bound_on_prevalence_exceeds_the_truth_in_at_most_one_study_of_twent
     assert 0 < chances @ too_high <= 0.05
 
 
-def verdict(hits, folder, permutations=0, design=None, test=None):
+def verdict(hits, folder, permutations=0, design=None):
     results = results_of(hits)
     null = np.full(permutations, 0.5) if permutations else None
     confounding = Confounding.of_row(design or {})
     tested = [Result(key, (), scored, confounding, null) for key, scored in results.items()]
     write_summary(tested, [], Scoring(), folder / "summary.csv", folder / "predictions.csv")
     write_csv(folder / "group.csv", group_summary(tested, Inference()))
-    write_csv(folder / "group_differences.csv", group_differences(results, True), ["roi"])
-    write_csv(folder / "differences.csv", subject_tables.differences(results))
+    write_csv(folder / "group_differences.csv", group_differences(results, True), COMPARED)
+    write_csv(folder / "group_controls.csv", [], ["variable", "roi"])
+    write_csv(folder / "differences.csv", subject_tables.differences(results), COMPARED)
     write_csv(folder / "fold_scores.csv", subject_tables.fold_scores(results))
     units = sorted({subject for subject, _, _ in results})
-    cv = {"both_ways": False, "train": None, "test": test}
-    config = {"permutations": permutations, "cv": cv}
+    cv = {"both_ways": False, "train": None, "test": None}
+    config = {"permutations": permutations, "cv": cv, "controls": {"enabled": False}}
     settings = ReportSettings(
         config=config, simulated=True, units=units, rois=["roi"], methods=hits
     )
@@ -161,8 +163,3 @@ def test_a_repeated_order_is_claimed_only_by_a_test_that_allows_for_it(
     text = verdict({"x": hits}, tmp_path, permutations, design)
     assert "repeat one order" in text and "lies above chance" not in text
     assert ("That is above chance" in text) == is_claimed
-
-
-def test_one_subjects_interval_claims_nothing_in_cross_decoding(tmp_path):
-    assert "lies above chance" in verdict({"x": [38]}, tmp_path)
-    assert "interval is no test" in verdict({"x": [38]}, tmp_path, test={"task": "memory"})

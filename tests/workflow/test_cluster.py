@@ -43,8 +43,9 @@ def test_slurm_retries_killed_jobs_and_gives_the_predictions_of_a_local_run(clus
     ).read_bytes()
     listed = slurm.ask("squeue", "--noheader", "--states=all", "--sort=i", "--format=%m %k")
     jobs = listed.splitlines()
-    # The cleaning and the ROI are one job; then the kernel, two methods, the summary, two retries.
-    assert len(jobs) == 7, jobs
+    # The cleaning and the ROI are one job; then the kernel, the controls, two methods, the summary,
+    # and two retries.
+    assert len(jobs) == 8, jobs
     for word in ("cleaning", "lss"):
         first, second = (int(job.partition("M ")[0]) for job in jobs if word in job)
         assert second == pytest.approx(2 * first, abs=2), jobs

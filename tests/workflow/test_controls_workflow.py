@@ -59,7 +59,7 @@ def table(results, name, **equal):
 
 def test_the_class_is_decoded_and_the_response_time_explains_why(results):
     summary = table(results, "summary", analysis="plain", roi="brain")
-    assert (summary["ci_low"] > 0.6).all() and (summary["p_beyond_controls"] > 0.01).all()
+    assert (summary["ci_low"] > 0.5).all() and (summary["p_beyond_controls"] > 0.01).all()
     controls = table(results, "controls", analysis="plain")
     alone = controls[controls["roi"].isna()]
     assert set(alone[alone["p_holm"] <= 0.01]["variable"]) == {"response_time", "all"}

@@ -22,7 +22,10 @@ pytestmark = pytest.mark.xdist_group("opened")
 CONFIG = {
     "bids_dir": "study",
     "derivatives_dir": "study/derivatives/fmriprep",
-    "events": {"unknown": ["guess"]},
+    "events": {"unknown": ["guess"], "keep": ["onset"]},
+    "pairwise": {"methods": ["lss"]},
+    "encoding": {"features": "features.csv"},
+    "behaviour": {"trials": ["onset"]},
     "preprocess": {"brain_mask": "brain.img", "scaling": "psc_rest"},
     "rois": {
         "r": {"atlas": "atlas.nii.gz", "mask": "mask.hdr", "map": "map.nii", "top_fraction": 1}
@@ -49,7 +52,7 @@ NOT_RUN |= {"join_analyses", "analysis_differences", "report_analyses", "roi_dif
 # tests/workflow/test_regions.py runs these, and checks those that read the user's files.
 NOT_RUN |= {"localiser", "between_groups", "decode_regions", "regions"}
 NOT_RUN |= {"rsa_between_groups"}  # tests/stages/test_patterns.py runs it
-NOT_RUN |= {"answer", "question_tables"}  # tests/workflow/test_places.py runs these
+NOT_RUN |= {"behaviour_participants", "evidence_differences"}  # these need several subjects
 
 
 @pytest.fixture(scope="module")
@@ -68,6 +71,7 @@ def folder(tmp_path_factory):
     nib.Nifti1Image(inside, brain.affine).to_filename(folder / "atlas.nii.gz")
     (folder / "atlas.tsv").write_text("index\tname\n1\tfront\n2\tback\n")
     (folder / "model.csv").write_text("a,b,distance\nface,house,1\nface,tool,2\ntool,word,3\n")
+    (folder / "features.csv").write_text("trial_type,size\nface,1\nhouse,9\ntool,2\nword,0\n")
     (folder / "config.json").write_text(json.dumps(CONFIG))
     return folder
 
@@ -91,7 +95,7 @@ def unaccounted(job, folder):
         str(path)
         for path in map(Path, job.read)
         if any(map(path.is_relative_to, ours))
-        and "__pycache__" not in path.parts
+        and {"__pycache__", ".snakemake"}.isdisjoint(path.parts)
         and path.suffix != ".py"
         and path not in counted
         and not any(map(path.is_relative_to, folders))

@@ -16,11 +16,12 @@ from chronobold.core.options import default_of, documented_fields
 from chronobold.datasets.rois import RoiOptions
 from chronobold.datasets.simulate.options import SimulationOptions
 from chronobold.datasets.simulate.write import write_study
+from chronobold.evaluation.questions.registry import QUESTIONS
 from chronobold.methods.registry import METHODS, decoder_class
-from chronobold.stages import searchlight, stage, timecourse
+from chronobold.stages import questions, searchlight, stage, timecourse
 from chronobold.stages.comparisons import unlike_methods
 from chronobold.stages.config import Config
-from chronobold.stages.rsa import model_files
+from chronobold.stages.rsa_models import model_files
 from chronobold.workflow.idle import idle_settings
 from chronobold.workflow.loading import SECTIONS, check_config
 from chronobold.workflow.planning import make_plan
@@ -79,6 +80,10 @@ VALUES = {
     "questions": ["decode", "rsa"], "methods": ["lss"], "rsa.permutations": 7,
     "timecourse.permutations": 7,
     "simulation.target": "number",
+    "pool": ["run"], "variables": ["response_time"], "between": [{"run": "1"}, {}],
+    "similarity.match": "stimulus", "within": ["run"], "encoding.features": ["stimulus"],
+    "rsa.regress": True, "behaviour.trials": ["response_time"], "trial_covariates": ["offset"],
+    "behaviour.participants": ["group"], "covariates": ["age"],
     "baselines": "none", "task": "other",
     "rois.r.label_column": ("again", LOCALISER), "rois.r.localiser": ("third", LOCALISER),
     "rois.r.contrast": ({"house": 1, "tool": -1}, LOCALISER),
@@ -93,7 +98,7 @@ REFUSED = {
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
     folder = tmp_path_factory.mktemp("options") / "study"
-    write_study(SimulationOptions(n_subjects=4, n_runs=3, n_trials=16, voxel_mm=25), 0, folder)
+    write_study(SimulationOptions(n_subjects=5, n_runs=3, n_trials=16, voxel_mm=25), 0, folder)
     for path in folder.glob("sub-*/func/*events.tsv"):
         header, *rows = path.read_text().splitlines()
         rows = [
@@ -104,12 +109,11 @@ def study(tmp_path_factory):
         path.write_text("\n".join([header, *rows]) + "\n")
     for path, task in itertools.product(list(folder.rglob("*task-sim*")), ("other", "third")):
         shutil.copy(path, path.with_name(path.name.replace("task-sim", f"task-{task}")))
-    groups = "".join(f"sub-0{n}\t{'ab'[n % 2]}\n" for n in range(1, 5))
-    (folder / "participants.tsv").write_text(f"participant_id\tgroup\n{groups}")
-    for name in "ab":
-        (folder / f"{name}.csv").write_text(
-            "a,b,distance\nface,house,1\nface,tool,2\ntool,word,3\n"
-        )
+    groups = "".join(f"sub-0{n}\t{'ab'[n % 2]}\t{n * n}\n" for n in range(1, 6))
+    (folder / "participants.tsv").write_text(f"participant_id\tgroup\tage\n{groups}")
+    for name, last in (("a", 4), ("b", 0)):
+        pairs = f"face,house,1\nface,tool,2\ntool,word,3\nface,word,{last}\n"
+        (folder / f"{name}.csv").write_text(f"a,b,distance\n{pairs}")
     (folder / "derivatives/copy").mkdir()
     atlas = folder / "derivatives/truth/atlas_dseg.nii.gz"
     (folder / "derivatives/copy" / atlas.name).write_bytes(atlas.read_bytes())
@@ -126,6 +130,8 @@ def documented():
         for key, meaning in re.findall(r"^\| `(\w+)` \|(.*)", body, re.M):
             named = re.search(r"Stages: (.*)", meaning) or usual
             stages = re.findall(r"`(\w+)`", named[1]) if named else ["decode"]
+            if section in ("first_level", "pattern"):  # these need betas, and have their own tests
+                continue
             if "[]" not in section and (section or key not in (*SECTIONS, "rois", "methods")):
                 found.append(pytest.param(section, key, stages, id=f"{section}.{key}".strip(".")))
     return found
@@ -167,8 +173,13 @@ def base_config(study, section, key):
         config |= copy.deepcopy(NUMBER)
     elif section in ("rsa", "searchlight", "timecourse"):
         config["rsa"] = {"models": {name: f"{{bids_dir}}/{name}.csv" for name in "ab"}}
-    if key == "questions" and section == "searchlight":
-        del config["rsa"]["models"]["b"]
+    if key in ("pool", "decode"):
+        del config["timecourse"], config["betas"], config["learning_curve"]
+    if section in QUESTIONS:
+        config["methods"] = {"lsa": {}, "lss": {}}
+        config[section] = {"features": ["response_time"]} if section == "encoding" else {}
+    if section == "behaviour":
+        config["events"] = {"keep": ["response_time", "offset"]}
     if section == "paper":
         config["paper"] = {"figures": [{"quantity": "one"}]}
     if section == "label_shift":
@@ -200,6 +211,7 @@ def stage_settings(plan, name):
         ]
     declared, found = stage.stages()[stage.NAMES.index(name)], []
     slugs = ["all", *plan.all_rois, *plan.methods, *plan.selectors, plan.units[0]]
+    slugs += ["trials", *QUESTIONS]
     for settings in declared.settings.values():
         for slug in slugs:
             try:
@@ -213,6 +225,9 @@ def stage_settings(plan, name):
         found.append(model_files(plan))
     if name == "timecourse":
         found.append(json.dumps(timecourse.timing(plan, plan.units[0], "r"), default=as_data))
+    for question in questions.asked(plan) if name == "questions" else ():
+        own = questions.answering(plan, question, plan.units[0], "r")
+        found.append(json.dumps(own, default=as_data))
     if name == "searchlight":
         found.append(searchlight.parts(plan, plan.units[0]))
     if name == "rois":
@@ -234,7 +249,7 @@ def test_an_option_changes_every_stage_that_it_is_said_to_govern(study, section,
         if allowed and own.get(other, getattr(declared, other)) not in allowed:
             own[other] = allowed[0]
         elif not allowed and other not in own | context:
-            own[other] = VALUES[other]
+            own[other] = VALUES.get(f"{section}.{other}") or VALUES[other]
     own |= context
     if value is None:
         now = True if key == "enabled" else own.get(key, default_of(field))

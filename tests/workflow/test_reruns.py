@@ -84,6 +84,7 @@ def test_a_new_participant_runs_only_their_jobs(folder):
 
 def test_a_new_roi_runs_only_its_jobs(folder):
     jobs = planned(folder, changed(rois={"back": {"y_mm": [None, -40]}}))
+    jobs = [job for job in jobs if job[0] != "controls"]  # which has every ROI's mean signal
     assert values(jobs, "roi") == {"back"}
     assert rules(jobs)["decode"] == 4
 

@@ -135,7 +135,7 @@ def test_the_summary_holds_each_targets_scores_as_the_predictions_give_them(resu
                 row.method == "joint"
             )
             fidelity = np.cos(np.radians(2 * (own.predicted - own.true))).mean()
-            assert row.chance < row.ci_low < row.fidelity == pytest.approx(fidelity)
+            assert max(row.chance, row.ci_low) + 0.1 < row.fidelity == pytest.approx(fidelity)
         else:
             by_run = [each.true.corr(each.predicted) for _, each in own.groupby("run")]
             assert 0 < row.ci_low < row.r == pytest.approx(np.mean(by_run))

@@ -2,7 +2,7 @@ import os
 
 from chronobold.io.layout import GROUP
 from chronobold.stages import resources as estimate
-from chronobold.stages import dataset, papers, searchlight, stage
+from chronobold.stages import dataset, descriptions, papers, searchlight, stage
 
 OUT = PLAN.layout
 
@@ -42,6 +42,10 @@ def run_keys(w):
 
 def study_files(w):
     return PLAN.study_files(w.unit, w.roi)
+
+
+def descriptions_for(questions):
+    return lambda w: descriptions.description_files(PLAN, w.unit, questions)
 
 
 def prepared_files(w):

@@ -1,5 +1,5 @@
 from chronobold.stages.groups import participants_file
-from chronobold.stages import rsa
+from chronobold.stages import rsa, rsa_models
 
 
 rule distances:
@@ -46,6 +46,7 @@ rule permute_rsa:
 rule rdm:
     input:
         tables=lambda w: PLAN.roi_files("rsa", "rdm.csv", PLAN.all_rois),
+        designs=lambda w: PLAN.design_files(),
     output:
         rdm=OUT.top("rdm.csv"),
         pairs=OUT.top("rdm_group.csv"),
@@ -80,7 +81,7 @@ rule rsa:
         runtime=minutes("study"),
     params:
         settings=settings("rsa"),
-        user_files=lambda w: rsa.model_files(PLAN),
+        user_files=lambda w: rsa_models.model_files(PLAN),
     script:
         "../scripts/rsa.py"
 

@@ -4,6 +4,7 @@ from chronobold.stages import searchlight
 rule search_spheres:
     input:
         unpack(lambda w: searchlight.study_files(PLAN, w.unit)),
+        descriptions=descriptions_for(PLAN.config.searchlight.asked),
     output:
         scores=searchlight.part_file(PLAN, "scores.nii"),
         maxima=searchlight.part_file(PLAN, "maxima.nii"),

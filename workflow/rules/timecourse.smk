@@ -4,6 +4,7 @@ from chronobold.stages import timecourse
 rule decode_over_time:
     input:
         unpack(study_files),
+        descriptions=descriptions_for(PLAN.config.timecourse.questions),
     output:
         scores=OUT.of_roi("timecourse", "timecourse.csv"),
         evidence=OUT.of_roi("timecourse", "evidence.csv"),
@@ -25,6 +26,7 @@ rule decode_over_time:
 rule permute_over_time:
     input:
         unpack(study_files),
+        descriptions=descriptions_for(PLAN.config.timecourse.questions),
     output:
         table=OUT.of_roi("timecourse", "part-{numbers}_null.csv"),
     log:
@@ -37,10 +39,10 @@ rule permute_over_time:
         mem_mb=memory("unit"),
         runtime=minutes("unit", effort=1000),
     params:
-        settings=lambda w: timecourse.timing(PLAN, w.unit, w.roi),
+        settings=lambda w: timecourse.timing(PLAN, w.unit, w.roi).answering,
         runs=run_keys,
     script:
-        "../scripts/permute_over_time.py"
+        "../scripts/permute_tasks.py"
 
 
 rule timecourse:

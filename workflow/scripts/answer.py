@@ -1,7 +1,7 @@
 from chronobold.stages.inputs import load_study
 from chronobold.stages.job import job
-from chronobold.stages.questions import write_scores
+from chronobold.stages.questions import write_answers
 
 with job(snakemake):
     study = load_study(snakemake.input, snakemake.params.runs)
-    write_scores(study, snakemake.params.settings, snakemake.output.scores)
+    write_answers(study, snakemake.params.settings, snakemake.output, snakemake.output.get("maps"))

@@ -1,5 +1,5 @@
 from chronobold.stages.job import job
-from chronobold.stages.rsa import write_model_tables
+from chronobold.stages.rsa_tables import write_model_tables
 
 with job(snakemake):
     inputs, tables = snakemake.input, dict(snakemake.output.items())

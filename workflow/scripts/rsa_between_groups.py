@@ -1,5 +1,5 @@
 from chronobold.stages.job import job
-from chronobold.stages.rsa import write_between_groups
+from chronobold.stages.rsa_tables import write_between_groups
 
 with job(snakemake):
     (participants,), settings = snakemake.params.user_files, snakemake.params.settings

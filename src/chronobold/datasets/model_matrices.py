@@ -1,15 +1,22 @@
 """A user's model matrix: how unlike a theory holds the conditions to be."""
 
+import os
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from chronobold.core.arrays import Array
 from chronobold.core.errors import InputError
-from chronobold.datasets.bids.spelling import NO_LABEL, is_number, respell, tidy_label
+from chronobold.datasets.bids.columns import check_columns
+from chronobold.datasets.bids.spelling import NO_LABEL, is_number, quoted, respell, tidy_label
 from chronobold.datasets.options import MAX_CLASSES, MAX_MODEL_CONDITIONS
+from chronobold.datasets.trial_features import (
+    RunTrials,
+    column_features,
+    column_labels,
+    has_numbers,
+)
 from chronobold.evaluation.similarity import LEAST_PAIRS
 from chronobold.io.files import PathLike
 from chronobold.io.tables import TableLimits, TextTable, read_table
@@ -28,6 +35,9 @@ def read_model(path: PathLike, conditions: Sequence[str]) -> Array:
 
     It is NaN for a pair that the model leaves open. The model's other conditions are ignored.
     """
+    if not os.path.lexists(path):
+        remedy = f"Correct the path. A relative one starts at {os.getcwd()}."
+        raise InputError(path, "`rsa.models` names this file, and it is missing.", remedy)
     table = read_table(path, [*conditions, *_LONG], _LIMITS)
     is_long = all(table.find(name) is not None for name in _LONG) and not (
         set(conditions) <= set(table.names)
@@ -42,7 +52,37 @@ def read_model(path: PathLike, conditions: Sequence[str]) -> Array:
         instead = f" It has {spare[:10]}, which are no classes." if spare else ""
         raise InputError(path, f"The model lacks the class {shown}.{instead}", remedy)
     order = [names.index(name) for name in conditions]
-    pairs = matrix[np.ix_(order, order)][np.triu_indices(len(order), 1)]
+    return _usable_pairs(path, matrix[np.ix_(order, order)])
+
+
+def column_model(
+    runs: Sequence[RunTrials], conditions: Sequence[str], column: str, is_category: bool, where: str
+) -> Array:
+    """As `read_model`, from a column of the events.
+
+    Numbers give the distance between the conditions' means. Categories give 0 if equal, else 1.
+    """
+    check_columns([run.columns for run in runs], [column], where)
+    labels = np.array(column_labels(runs, None, where))
+    values = np.full(len(conditions), np.nan)
+    if has_numbers(runs, column) and not is_category:
+        numbers = column_features(runs, column, where)[:, 0]
+        for index, name in enumerate(conditions):
+            known = numbers[(labels == name) & np.isfinite(numbers)]
+            values[index] = known.mean() if len(known) else np.nan
+        return _usable_pairs(where, abs(values[:, None] - values).round(12))
+    cells = np.array(column_labels(runs, column, where))
+    for index, name in enumerate(conditions):
+        own = sorted(set(cells[labels == name].tolist()) - {""})
+        if own[1:]:
+            problem = f"The trials of '{name}' differ in '{column}': {quoted(own[:3])}."
+            raise InputError(where, problem, "Choose classes that have one value of it each.")
+        values[index] = np.flatnonzero(cells == own[0])[0] if own else np.nan
+    return _usable_pairs(where, np.sign(abs(values[:, None] - values)))
+
+
+def _usable_pairs(path: PathLike, matrix: Array) -> Array:
+    pairs = matrix[np.triu_indices(len(matrix), 1)]
     known = pairs[np.isfinite(pairs)]
     if len(known) < LEAST_PAIRS or np.ptp(known) == 0:
         raise InputError(
@@ -112,9 +152,7 @@ def _square(table: TextTable, conditions: Sequence[str]) -> tuple[list[str], Arr
     if not (names := [name for name in columns if name in rows]):
         raise InputError(table.path, "No row has the name of a column.", _LAYOUT)
     _check_size(table.path, len(names))
-    order = [rows.index(name) for name in names]
-    lines = [table.lines[row] for row in order]
-    part = replace(table, column=lambda i: [*map(table.column(i).__getitem__, order)], lines=lines)
+    part = table.of_rows([rows.index(name) for name in names])
     return names, np.array([part.numbers(headings[columns.index(name)]) for name in names]).T
 
 

@@ -75,12 +75,8 @@ def relabellings(
     found: list[Relabelling] = []
     for sides in (TRAINS, ("test",))[: 1 + both_ways]:
         masks = [np.array([row["cv_side"] in sides for row in run], bool) for run in columns]
-        narrowed = [
-            _Side(run.trials[mask], run.context + run.trials[~mask], run.nuisance, run.subject)
-            for run, mask in zip(runs, masks, strict=True)
-        ]
-        own = list(map(np.compress, masks, labels))
-        plain = Relabelling.for_design(narrowed, own, scheme, seed, target)
+        plain = _among(runs, labels, masks, scheme, seed, target)
+        own = plain.labels
         given: dict[str, Any] = {
             option_field.name: getattr(plain, option_field.name) for option_field in fields(plain)
         }
@@ -92,6 +88,23 @@ def relabellings(
             given |= _exemplars(rows, labels, np.concatenate(masks), target)
         found.append(SideRelabelling(**given, whole=labels, masks=masks))
     return found
+
+
+def _among(
+    runs: Sequence[Timed],
+    labels: Sequence[Array],
+    masks: Sequence[Array],
+    scheme: Scheme,
+    seed: int,
+    target: Target = CLASSES,
+) -> Relabelling:
+    """Of the trials that the `masks` mark."""
+    narrowed = [
+        _Side(run.trials[mask], run.context + run.trials[~mask], run.nuisance, run.subject)
+        for run, mask in zip(runs, masks, strict=True)
+    ]
+    own = list(map(np.compress, masks, labels))
+    return Relabelling.for_design(narrowed, own, scheme, seed, target)
 
 
 def _exemplars(
@@ -156,3 +169,31 @@ class Relabeller:
     def of(self, study: Study) -> list[Relabelling]:
         how = self.both_ways, self.scheme, self.seed, study.target
         return relabellings(study.runs, study.labels, study.columns, *how)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StratifiedRelabelling(Relabelling):
+    """One `field` of the labels is relabelled, in each stratum as its own design allows.
+
+    Each of the `parts` marks a stratum among all trials, and has its relabelling.
+    """
+
+    field: str
+    parts: Sequence[tuple[Array, Relabelling]]
+
+    @classmethod
+    def of(
+        cls, study: Study, field: str, strata: Array, relabeller: Relabeller
+    ) -> "StratifiedRelabelling":
+        labels, parts = [own[field] for own in study.labels], []
+        for number, stratum in enumerate(np.unique(strata)):
+            masks, seed = study.by_run(strata == stratum), relabeller.seed + (number << 32)
+            part = _among(study.runs, labels, masks, relabeller.scheme, seed)
+            parts.append((strata == stratum, part))
+        return cls(study.labels, (), False, False, (0, 0), field=field, parts=parts)
+
+    def draw(self, number: int) -> list[Array]:
+        drawn = np.concatenate(self.labels)
+        for is_own, part in self.parts:
+            drawn[self.field][is_own] = np.concatenate(part.draw(number))
+        return np.split(drawn, np.cumsum(list(map(len, self.labels)))[:-1])

@@ -5,7 +5,7 @@ be taken in any number of regions or searchlights.
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -30,6 +30,7 @@ _LEAST_SHRINKAGE = 1e-4  # keeps the covariance invertible where features repeat
 #: The degrees of freedom that betas need for an estimate of their noise.
 _LEAST_REPEATS = 10
 _NOISE_GROUPS = 4
+_MANY_CONDITIONS = 10  # in a run
 _BLOCK = 4096  # features at a time in double precision
 
 
@@ -169,11 +170,16 @@ def _with_noise_of(patterns: ConditionPatterns, others: Array) -> ConditionPatte
 def pair_variances(runs: Sequence[Run], labels: Sequence[Array]) -> Array:
     """The variance (pairs,) that white noise gives each pair's difference in a run."""
     conditions = np.unique(np.concatenate(labels))
-    total, count = np.zeros((2, len(conditions), len(conditions)))
-    for run, own in zip(runs, labels, strict=True):
-        estimator, _, known = _model(run, own, conditions)
-        total, count = total + known * _between(estimator @ estimator.T), count + known
-    mean = np.divide(total, count, out=np.full(total.shape, np.nan), where=count > 0)
+    models = [_model(run, own, conditions) for run, own in zip(runs, labels, strict=True)]
+    products = np.array([estimator @ estimator.T for estimator, _, _ in models])
+    known = np.array([pairs for _, _, pairs in models])
+    if _is_sparse(known):  # there the number of runs differs too
+        shown = known.sum(axis=0).diagonal()
+        own = products.sum(axis=0).diagonal() / np.where(shown > 1, shown * (shown - 1), np.nan)
+        mean = np.add.outer(own, own)
+    else:
+        total, count = (known * list(map(_between, products))).sum(axis=0), known.sum(axis=0)
+        mean = np.divide(total, count, out=np.full(total.shape, np.nan), where=count > 0)
     return np.asarray(mean[np.triu_indices(len(conditions), 1)])
 
 
@@ -247,8 +253,33 @@ def _products(
     return total, shrinkage
 
 
+def _is_sparse(known: Array) -> bool:
+    """Whether runs show so few of many repeated conditions that some pairs seldom share a run.
+
+    Each condition is then measured against its run's mean, which many conditions make steady.
+    """
+    shared = known.sum(axis=0)
+    repeats = shared.diagonal() > 1
+    is_many = np.median(known.diagonal(axis1=1, axis2=2).sum(axis=1)) >= _MANY_CONDITIONS
+    return bool(is_many and (shared[np.ix_(repeats, repeats)] < 2).any())
+
+
+def _condition_products(
+    patterns: ConditionPatterns, shrinkage: float | None, meet: Array
+) -> tuple[Array, float]:
+    """As `_products`, of the conditions and not their differences, whichever runs show them."""
+    weighted, shrinkage = weighted_betas(patterns, shrinkage)
+    total = np.zeros(patterns.known.shape[1:])
+    for run, own in enumerate(weighted):
+        shown = patterns.known[run].diagonal()
+        total[shown] += own[shown] @ patterns.betas[meet[run]].sum(axis=0, dtype=float).T
+    return total, shrinkage
+
+
 def _products_by_others(
-    patterns: ConditionPatterns, shrinkage: float | None
+    patterns: ConditionPatterns,
+    shrinkage: float | None,
+    multiply: Callable[[ConditionPatterns, float | None, Array], tuple[Array, float]],
 ) -> tuple[Array, float]:
     """Two runs are weighted by the noise of other runs. Their own would make them look alike."""
     groups = np.arange(len(patterns.betas)) % _NOISE_GROUPS
@@ -256,7 +287,7 @@ def _products_by_others(
     for pair in itertools.combinations(np.unique(groups), 2):
         inside = np.isin(groups, pair)
         meet = left & np.outer(inside, inside)
-        total, amount = _products(_with_noise_of(patterns, ~inside), shrinkage, meet)
+        total, amount = multiply(_with_noise_of(patterns, ~inside), shrinkage, meet)
         left &= ~meet
         totals.append(total)
         amounts.append(amount)
@@ -270,12 +301,19 @@ def distances(patterns: ConditionPatterns, shrinkage: float | None = None) -> RD
     from the same runs: reversing one run's noise reverses its products and keeps the covariance.
     """
     n_runs, size = patterns.known.sum(axis=0), len(patterns.betas)
+    is_sparse = _is_sparse(patterns.known)
+    multiply = _condition_products if is_sparse else _products
     if patterns.degrees_of_freedom:
-        total, shrinkage = _products(patterns, shrinkage, ~np.eye(size, dtype=bool))
+        total, shrinkage = multiply(patterns, shrinkage, ~np.eye(size, dtype=bool))
     else:
-        total, shrinkage = _products_by_others(patterns, shrinkage)
-    count = n_runs * (n_runs - 1) * patterns.varies.sum()
+        total, shrinkage = _products_by_others(patterns, shrinkage, multiply)
+    shown = n_runs.diagonal()
+    present = 1.0 * patterns.known.diagonal(axis1=1, axis2=2)
+    count = np.outer(shown, shown) - present.T @ present if is_sparse else n_runs * (n_runs - 1)
+    count = count * patterns.varies.sum()
     found = np.divide(total, count, out=np.full(total.shape, np.nan), where=count > 0)
+    if is_sparse:
+        found, n_runs = _between(found), np.minimum.outer(shown, shown)
     np.fill_diagonal(found, 0)
     return RDM(patterns.conditions, found, n_runs, shrinkage)
 

@@ -7,8 +7,8 @@ trials' labels come in only when the folds are pooled and scored.
 import copy
 import logging
 import warnings
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -30,7 +30,6 @@ from chronobold.evaluation.questions.base import (
 from chronobold.evaluation.relabelling import Relabelling
 from chronobold.evaluation.steps import (
     Cut,
-    Labels,
     SelectFeatures,
     ShiftLabels,
     Step,
@@ -38,7 +37,7 @@ from chronobold.evaluation.steps import (
     Training,
     with_shifts_of,
 )
-from chronobold.evaluation.study import Method, Study
+from chronobold.evaluation.study import Labels, Method, Study
 from chronobold.methods.base import Decoder
 from chronobold.methods.features.projections import Projection
 from chronobold.methods.trialwise import trial_estimator
@@ -115,7 +114,9 @@ class PreparedFold:
         self.voxels = voxels
         self.fold, self.target = voxels.fold, voxels.target
         self._params: dict[str, object] = {}
+        self._move: Callable[[list[TestSide]], list[TestSide]] | None = None
         self._reselected: dict[int, list[Run]] = {}
+        self._narrowed: dict[tuple[str, ...], PreparedFold] = {}
 
     @property
     def classes(self) -> Array:
@@ -163,10 +164,26 @@ class PreparedFold:
         twin._params = params
         return twin
 
-    def with_testing(self, sides: list[TestSide]) -> "PreparedFold":
+    def moved(self, move: Callable[[list[TestSide]], list[TestSide]]) -> "PreparedFold":
+        """The same fold, tested on what `move` makes of its test sides."""
         twin = self.with_params(**self._params)
-        twin.testing = sides
+        twin.testing, twin._move = move(self.testing), move
         return twin
+
+    def trained_on(self, classes: tuple[str, ...]) -> "PreparedFold":
+        """The same fold, whose steps and method learn from the trials of these `classes` alone."""
+        if (own := self._narrowed.get(classes)) is None:
+            pairs = zip(self.fold.train, self._labels, strict=True)
+            train = [mask & np.isin(labels, classes) for mask, labels in pairs]
+            own = self._validation.prepare(replace(self.fold, train=train), self._labels)
+        if self._params:  # the copies for the other times will ask too
+            self._narrowed[classes] = own
+        own = own.with_params(**self._params)
+        return own.moved(self._move) if self._move else own
+
+    def test_stimuli(self) -> Array:
+        """The test trials' labels. They are only for a model that predicts the brain from them."""
+        return np.concatenate(self._labels)[np.concatenate([side.trials for side in self.testing])]
 
     def build(self) -> Decoder:
         """The method's decoder, not yet fitted."""
@@ -264,10 +281,7 @@ def scores(
 ) -> list[list[Scores]]:
     """By part and labelling. `is_pooled` scores the trials of all subjects together."""
     if isinstance(question, RunsQuestion):
-        return [
-            [_on_whole_runs(question, each.study, labels) for labels in labellings]
-            for each in validations
-        ]
+        return [_on_whole_runs(question, each, labellings) for each in validations]
     assert isinstance(question, FoldQuestion)
     return [
         [subject_scores(question, each, is_pooled) for each in of_part] or [{} for _ in labellings]
@@ -275,11 +289,16 @@ def scores(
     ]
 
 
-def _on_whole_runs(question: RunsQuestion, study: Study, labels: Labels) -> Scores:
-    found = {}
+def _on_whole_runs(
+    question: RunsQuestion, validation: CrossValidation, labellings: Sequence[Labels]
+) -> list[Scores]:
+    study, found = validation.study, [Scores() for _ in labellings]
     for subject, own in study.runs_by_subject.items():
         runs = [study.runs[index] for index in own]
-        found[subject] = question.on_runs(runs, [labels[index] for index in own])
+        of_subject = [[labels[index] for index in own] for labels in labellings]
+        answers = question.on_runs(runs, of_subject, validation.method)
+        for by_subject, score in zip(found, answers, strict=True):
+            by_subject[subject] = score
     return found
 
 

@@ -44,10 +44,14 @@ class Confounding:
         untested = str(row.get("confounds_untested", found) or "")
         return cls(tuple(found.split()), tuple(untested.split()))
 
-    def of_question(self, biased_by: Collection[str], own: Iterable[str] = ()) -> "Confounding":
-        """Only the kinds that bias a question, with its `own`, which relabelling allows for."""
+    def of_question(self, biased_by: Collection[str], own: Sequence[str] = ()) -> "Confounding":
+        """Only the kinds that bias a question, with its `own`.
+
+        Of those, relabelling allows for all but the ones of timing.
+        """
         found = [kind for kind in self.found if kind in biased_by]
         untested = [kind for kind in self.untested if kind in biased_by]
+        untested += [kind for kind in own if kind in ("order", "time")]
         return Confounding((*found, *own), tuple(untested))
 
 

@@ -58,6 +58,19 @@ def p_above_zero(estimate: Estimate) -> float:
     return estimate.p_value / 2 if estimate.value > 0 else 1 - estimate.p_value / 2
 
 
+def tested_mean(values: Array, name: str, two_sided: bool = False) -> Row:
+    """The subjects' mean under `name`, its 95% interval, and the t-test that it is above zero."""
+    known = values[np.isfinite(values)]
+    found = mean_estimate(known)
+    return {
+        "n_subjects": len(known),
+        name: found.value,
+        "ci_low": found.low,
+        "ci_high": found.high,
+        "p_value": found.p_value if two_sided else p_above_zero(found),
+    }
+
+
 def p_of_mean(values: Array, are_independent: bool = True) -> float:
     """One-sided, against zero. Subjects who train each other's models have twice the variance.
 

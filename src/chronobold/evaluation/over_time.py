@@ -30,7 +30,7 @@ from chronobold.evaluation.questions.base import (
 )
 from chronobold.evaluation.questions.decode import Decode, only_label, scored
 from chronobold.evaluation.steps import Training
-from chronobold.evaluation.study import Method
+from chronobold.evaluation.study import Labels, Method
 from chronobold.methods.features.selection import FeatureOptions
 from chronobold.methods.learn.classifiers import ClassifierName, ClassifierOptions, softmax
 from chronobold.methods.trialwise import RegressingDecoder
@@ -62,7 +62,7 @@ class TimecourseOptions:
     classifier: ClassifierName = option("logistic", "As a method's `classifier`.")
     classifier_options: dict[str, Any] = option({}, "The arguments of a named `classifier`.")
     questions: Annotated[list[str], MinLen(1)] = option(
-        ["decode"], "What is asked at each time: `decode`, `rsa`, or another question's name."
+        ["decode"], "Of `decode`, `pairwise`, `rsa`, `similarity` and `encoding`."
     )
     methods: list[str] | None = option(
         None,
@@ -206,7 +206,7 @@ class FoldsOverTime(FoldQuestion):
     def on_fold(self, fold: PreparedFold) -> Array:
         times = self.options.times(fold.voxels.whole)[0]
         if self.options.methods:
-            moved = fold.with_testing(_moved(fold.testing, times))
+            moved = fold.moved(lambda sides: _moved(sides, times))
             return _by_trial(self.question.on_fold(moved), len(times))
         sampler = self._samplers.of(fold)
         at_each = (fold.with_params(sampler=sampler, index=index) for index in range(len(times)))
@@ -325,12 +325,14 @@ class RunsOverTime(RunsQuestion):
     def __init__(self, question: RunsQuestion, options: TimecourseOptions) -> None:
         self.question, self.options = question, options
 
-    def on_runs(self, runs: Sequence[Run], labels: Sequence[Array]) -> Score:
-        scores = [
-            self.question.on_runs([_read_at(run, time_s) for run in runs], labels)
+    def on_runs(
+        self, runs: Sequence[Run], labellings: Sequence[Labels], method: Method
+    ) -> list[Score]:
+        by_time = [
+            self.question.on_runs([_read_at(run, time_s) for run in runs], labellings, method)
             for time_s in self.options.times(runs)[0]
         ]
-        return _stacked(scores, (len(scores), 1))
+        return [_stacked(scores, (len(scores), 1)) for scores in zip(*by_time, strict=True)]
 
 
 def over_time(question: Question, options: TimecourseOptions) -> Question:

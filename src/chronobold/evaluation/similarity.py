@@ -10,10 +10,11 @@ from typing import Literal
 import numpy as np
 
 from chronobold.core.arrays import Array, Row
-from chronobold.evaluation.over_subjects import mean_estimate, p_above_zero
+from chronobold.evaluation.over_subjects import tested_mean
 
 Correlation = Literal["rho_a", "spearman", "pearson"]
 LEAST_PAIRS = 3
+_COLLINEAR = 1e-6
 _UNEQUAL_VARIANCES, _CLEAR_RELATION = 2.0, 0.2
 
 
@@ -35,6 +36,17 @@ def correlate(one: Array, other: Array, kind: Correlation) -> float:
     if both.sum() < LEAST_PAIRS:
         return np.nan
     return float(np.mean(_scaled(one[both], kind) * _scaled(other[both], kind)))
+
+
+def regress(distances: Array, models: Array) -> Array:
+    """The standardised betas (models,) of `models` (models, pairs), on the pairs that all have."""
+    columns = np.vstack([distances, models])
+    columns = columns[:, np.isfinite(columns).all(axis=0)]
+    if columns.shape[1] <= len(columns) or not np.ptp(columns, axis=1).all():
+        return np.full(len(models), np.nan)
+    scaled = np.array([_scaled(each, "pearson") for each in columns])
+    betas, _, rank, _ = np.linalg.lstsq(scaled[1:].T, scaled[0], rcond=_COLLINEAR)
+    return np.asarray(betas if rank == len(models) else betas * np.nan)
 
 
 def noise_bias(model: Array, variances: Array) -> int:
@@ -76,19 +88,6 @@ def _mean(values: Array) -> float:
     return float(known.mean()) if len(known) else np.nan
 
 
-def tested_mean(values: Array, name: str, two_sided: bool = False) -> Row:
-    """The subjects' mean under `name`, its 95% interval, and the t-test that it is above zero."""
-    known = values[np.isfinite(values)]
-    found = mean_estimate(known)
-    return {
-        "n_subjects": len(known),
-        name: found.value,
-        "ci_low": found.low,
-        "ci_high": found.high,
-        "p_value": found.p_value if two_sided else p_above_zero(found),
-    }
-
-
 def overall_distance(subjects: Array) -> Row:
     """Whether the conditions differ at all, from each subject's mean of its pairs."""
     return tested_mean(np.array([_mean(own) for own in subjects]), "distance")
@@ -97,6 +96,13 @@ def overall_distance(subjects: Array) -> Row:
 def model_fits(subjects: Array, model: Array, kind: Correlation) -> Array:
     """Each subject's correlation. Both arrays have shape (subjects, pairs)."""
     return np.array([correlate(*pair, kind) for pair in zip(subjects, model, strict=True)])
+
+
+def model_betas(subjects: Array, models: Mapping[str, Array]) -> dict[str, Array]:
+    """Each subject's beta of each model, when all are fitted together."""
+    by_subject = np.stack(list(models.values()), axis=1)
+    betas = [regress(*pair) for pair in zip(subjects, by_subject, strict=True)]
+    return dict(zip(models, np.transpose(betas), strict=True))
 
 
 def model_summary(subjects: Array, model: Array, kind: Correlation) -> Row:

@@ -16,12 +16,12 @@ from chronobold.core.folds import Fold
 from chronobold.core.runs import Run
 from chronobold.core.target import Target
 from chronobold.evaluation.controls.removal import without_controls
+from chronobold.evaluation.study import Labels
 from chronobold.methods.delay import learn_delay
 from chronobold.methods.features.projections import Projection, fold_projection
 from chronobold.methods.features.selection import EstimateCache, FeatureOptions, Selection, select
 from chronobold.methods.scans.search import ShiftOptions, Shifts, fit_shifts
 
-Labels = Sequence[Array]
 #: Cuts a fold's training side, and its labels, from all runs.
 Cut = Callable[[Fold, Sequence[Run], Labels], tuple[list[Run], list[Array]]]
 

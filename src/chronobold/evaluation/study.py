@@ -1,7 +1,8 @@
 """What is decoded, and with which method, as a job receives them."""
 
+import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import import_module
 from typing import Any
@@ -19,6 +20,9 @@ from chronobold.methods.base import Decoder
 from chronobold.methods.features.selection import FeatureOptions
 from chronobold.methods.registry import decoder_class
 from chronobold.methods.scans.search import ShiftOptions
+
+#: An array for each run, with a label for each trial.
+Labels = Sequence[Array]
 
 
 @dataclass(frozen=True)
@@ -115,6 +119,40 @@ class Study:
             if len(self.labels[index]):
                 found.setdefault(key.subject, []).append(index)
         return found
+
+    def of_subject(self, subject: str) -> tuple[list[Run], list[Array]]:
+        """The runs that have a trial, and their labels."""
+        own = self.runs_by_subject[subject]
+        return [self.runs[index] for index in own], [self.labels[index] for index in own]
+
+    def by_run(self, values: Array) -> list[Array]:
+        """`values` has an entry for each of the `trials`."""
+        return np.split(values, self.first_trials[1:])
+
+    def trial_row(self, index: int) -> Row:
+        """The cells that name one of the `trials` in a table."""
+        key = self.keys[self.trials.run[index]]
+        about = {"subject": key.subject, "session": key.session, "task": key.task, "run": key.run}
+        return about | {"onset": self.trials.onset[index], "trial": self.trials.number[index]}
+
+    def among(self, is_kept: Array) -> "Study":
+        """With only some of the `trials`. The others stay in the runs' models."""
+        masks = self.by_run(is_kept)
+
+        def kept(by_run: Sequence[Array]) -> list[Array]:
+            return list(map(np.compress, masks, by_run))
+
+        folds = [
+            replace(fold, train=kept(fold.train), test=kept(fold.test), probe=kept(fold.probe))
+            for fold in self.folds
+        ]
+        return replace(
+            self,
+            runs=[run.restrict(mask) for run, mask in zip(self.runs, masks, strict=True)],
+            labels=kept(self.labels),
+            folds=[fold for fold in folds if np.concatenate(fold.train).any()],
+            columns=[list(own) for own in map(itertools.compress, self.columns, masks)],
+        )
 
 
 @dataclass(frozen=True)

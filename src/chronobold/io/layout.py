@@ -202,3 +202,8 @@ def _without_contrast(options: FeatureOptions) -> dict[str, Any]:
 def discriminating_stem(folder: str, method: str) -> Path:
     """The path of a method's discriminating volumes, without its extension."""
     return detail_file(folder, f"method-{slug(method)}_discriminating")
+
+
+def map_stem(folder: str, subject: str, method: str, statistic: str) -> str:
+    """The path of a question's map in an ROI, without its extension."""
+    return f"{folder}/sub-{subject}_method-{slug(method)}_stat-{statistic}_statmap"

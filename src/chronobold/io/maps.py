@@ -50,6 +50,12 @@ def write_image(path: PathLike, values: Array, geometry: Geometry) -> None:
         write_maps(path, values[None], Space.of(np.ones(geometry.shape, bool), geometry))
 
 
+def write_map(stem: str, values: Array, space: Space) -> None:
+    """One map (features,), at a path that lacks its extension."""
+    geometry = space.geometry
+    write_image(stem + geometry.extension, space.unmask(values.astype(np.float32)), geometry)
+
+
 def with_extension(stem: str) -> str:
     """The image at `stem`, in a folder that one job wrote, and so in one format."""
     paths = [stem + kind.extension for kind in KINDS.values()]

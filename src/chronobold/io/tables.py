@@ -6,8 +6,8 @@ import math
 import os
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from chronobold.core.errors import InputError, suggestion
 from chronobold.io.files import FETCH, PathLike, read_text
@@ -75,6 +75,14 @@ class TextTable:
         if not found and name in self.aliases:
             return self.find(self.aliases[name])
         return found[0] if found else None
+
+    def of_rows(self, rows: Sequence[int]) -> "TextTable":
+        """With these rows alone, in this order."""
+
+        def column(index: int) -> list[str]:
+            return list(map(self.column(index).__getitem__, rows))
+
+        return replace(self, column=column, lines=[self.lines[row] for row in rows])
 
     def texts(self, name: str) -> list[str]:
         index = self.find(name)

@@ -61,6 +61,11 @@ REFERENCES = {
         "event-related designs for multivoxel pattern classification analyses. NeuroImage 59, "
         "2636–2643. doi:10.1016/j.neuroimage.2011.08.076",
     ),
+    "mumford2014": (
+        "Mumford et al., 2014",
+        "Mumford JA, Davis T, Poldrack RA (2014). The impact of study design on pattern estimation "
+        "for single-trial multivariate pattern analysis. NeuroImage 103:130-138.",
+    ),
     "mourao2007": (
         "Mourão-Miranda et al., 2007",
         "Mourão-Miranda J, Friston KJ, Brammer M (2007). Dynamic discrimination analysis: a "

@@ -3,11 +3,9 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from pandas import DataFrame
 
 from chronobold.core.selectors import in_words
-from chronobold.evaluation.over_subjects import evidence_differences
 from chronobold.io.layout import slug
 from chronobold.report import blocks as b
 from chronobold.report.results import Results
@@ -36,6 +34,8 @@ def question_in_words(results: Results) -> str:
     """What an analysis asks, to stand above its answer."""
     events, names = results.config["events"], list(results.classes)
     what = f"Telling {len(names)} classes apart"
+    if not results.methods:
+        return ""
     if events["target"]:
         what = f"Predicting {events['target']}"
     elif len(names) <= _MOST_NAMED:
@@ -72,26 +72,18 @@ def trials_section(results: Results) -> b.Section:
     if results.table("summary").empty:
         lead = "No test trial is of a class that was trained, so there is evidence and no accuracy."
         blocks.insert(0, b.Text(lead, "lead"))
-    else:
-        note = (
-            "A subject's interval describes the decoders that were fitted. Where the test trials' "
-            "classes differ, even a decoder of noise can score away from chance, so only "
-            "`permutations` or the test over subjects shows that patterns carry over."
-        )
-        blocks.append(b.Text(note, "note"))
     if any(name.startswith("score_") for name in trials):
         blocks += _each_way(trials) if cv["both_ways"] else []
         blocks += _evidence(results, trials)
-        blocks += _evidence_tests(results, trials) if cv["scheme"] != "subject" else []
+        blocks += _evidence_tests(results) if len(results.units) > 1 and has_selectors(cv) else []
     return b.Section("Trials", blocks)
 
 
-def _evidence_tests(results: Results, trials: DataFrame) -> list[b.Block]:
-    scores = [name for name in trials if name.startswith("score_")]
-    trained = [name.removeprefix("score_") for name in scores if trials[name].notna().any()]
-    whole = trials[trials["roi"].isin(results.rois)]
-    if len(trained) != 2 or not (rows := evidence_differences(whole, *trained)):
+def _evidence_tests(results: Results) -> list[b.Block]:
+    tests = results.table("evidence_differences")
+    if not (rows := tests.to_dict("records")):
         return []
+    trained = rows[0]["evidence_for"], rows[0]["over"]
     columns: dict[str, b.Column] = {
         "roi": ("ROI", str),
         "method": ("Method", str),
@@ -105,11 +97,10 @@ def _evidence_tests(results: Results, trials: DataFrame) -> list[b.Block]:
     }
     caption = (
         f"Differences in the evidence for {trained[0]} over {trained[1]}, in standard deviations "
-        "of each subject's trials, with two-sided paired t-tests. They make no allowance for a "
-        "confounded design."
+        "of each subject's trials, with two-sided paired t-tests. From evidence_differences.csv."
     )
-    table = b.table(pd.DataFrame(rows), columns, caption)
-    if len(rows) > 2 or (results.table("design")["confounds"] != "").any():
+    table = b.table(tests, columns, caption)
+    if len(rows) > 2 or not tests["supports_claim"].all():
         return [table]
     gaps = [
         f"{row['difference']:+.2f} SD from {row['other']} ({b.p_phrase(row['p_holm'])}, corrected)"

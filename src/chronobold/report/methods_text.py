@@ -13,6 +13,7 @@ from chronobold.methods.features.selection import FeatureOptions
 from chronobold.methods.manual import REFERENCES, cite
 from chronobold.methods.registry import decoder_class
 from chronobold.report import blocks as b
+from chronobold.report.behaviour import behaviour_in_words
 from chronobold.report.controls import controls_in_words
 from chronobold.report.data_words import (
     cleaning_in_words,
@@ -43,12 +44,15 @@ _SCORES = {
 
 def methods_text_section(results: Results) -> b.Section:
     setting, methods = _setting(results), results.config["methods"]
-    paragraphs = [
-        [*data_in_words(results), *cleaning_in_words(results)],
-        [*events_in_words(results), *model_in_words(results)],
+    decoding = [
         *([method_in_words(name, options, setting)] for name, options in methods.items()),
         [*_folds(results), *_features(results, setting), *_fitting(results, setting)],
         [*_statistics(results)],
+    ]
+    paragraphs = [
+        [*data_in_words(results), *cleaning_in_words(results)],
+        [*events_in_words(results), *model_in_words(results)],
+        *(decoding if results.methods else []),
         [*controls_in_words(results)],
         [*_further(results)],
     ]
@@ -229,6 +233,7 @@ def _further(results: Results) -> Iterator[str]:
         yield rsa_in_words(config["rsa"], len(results.subjects), bool(results.tool))
         if config["rsa"]["models"] and "p_value" in results.table("rsa"):
             yield "Each subject's correlation with a model was tested by relabelling the trials."
+    yield from behaviour_in_words(results)
     if estimator := config["betas"]["method"]:
         yield (
             f"Beta series were estimated by {estimator.upper()} ({cite('mumford2012')}), with "

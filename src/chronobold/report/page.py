@@ -22,11 +22,16 @@ from chronobold.report.figures import save_figure
 from chronobold.report.results import Results
 from chronobold.report.settings import ReportSettings
 
-#: The sections of an analysis that has evidence for its test trials, and no score.
+#: The sections of an analysis that has no score of decoding.
 _UNSCORED = (
     ":trials_section",
     ":timecourse_section",
     ":warnings_section",
+    ":searchlight_section",
+    ":questions_section",
+    ":rsa_section",
+    ":behaviour_section",
+    ":betas_section",
     ":quality_section",
     ":methods_text_section",
 )
@@ -50,7 +55,7 @@ def write_report(
         f"predicting {column}"
         if (column := results.config["events"]["target"])
         else counted(len(results.classes), "class"),
-        counted(len(results.methods), "method"),
+        *([counted(len(results.methods), "method")] if results.methods else []),
     ]
     content = {"subtitle": " · ".join(sizes), "sections": sections}
     content["question"] = question_in_words(results)

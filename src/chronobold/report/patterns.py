@@ -1,23 +1,21 @@
 """The sections on representational similarity and on the beta series."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from textwrap import fill
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.figure import Figure
 from pandas import DataFrame
 
-from chronobold.core.arrays import Array
 from chronobold.core.hrf import CANONICAL_DELAY_S
 from chronobold.evaluation.significance import ALPHA
 from chronobold.methods.manual import cite
 from chronobold.report import blocks as b
+from chronobold.report.matrices import class_order, matrix_figure, pair_matrix, panel_title
 from chronobold.report.method_words import shift_in_words
 from chronobold.report.results import Results, read_frame
 
-_MOST_MATRICES, _MOST_ROIS, _MOST_NAMES = 12, 9, 30
+_MOST_MATRICES, _MOST_ROIS = 12, 9
 _CORRELATIONS = {
     "rho_a": "Spearman's ρ with ties broken at random (ρₐ)",
     "spearman": "Spearman's ρ",
@@ -40,8 +38,12 @@ _BETWEEN = {
 
 
 def _table(results: Results, name: str) -> DataFrame:
-    return read_frame(
-        results.layout.top(f"{name}.csv"), ("a", "b", "model", "group", "image", "table")
+    """Under `rsa.methods`, an ROI's name goes on with the method's."""
+    frame = read_frame(results.layout.top(f"{name}.csv"), ("group", "image", "table"))
+    return (
+        frame.assign(roi=frame["roi"] + ", " + frame["method"])
+        if "method" in frame and "roi" in frame
+        else frame
     )
 
 
@@ -70,7 +72,7 @@ def rsa_section(results: Results) -> b.Section:
     pairs, overall = _table(results, "rdm_group"), _table(results, "rdm_overall")
     if not _has_distances(overall):
         return b.Section(title, results.caveats("rsa"))
-    classes, count = _order(results, pairs), int(overall["n_subjects"].max())
+    classes, count = class_order(results, pairs), int(overall["n_subjects"].max())
     rois = list(overall["roi"])
     if is_cut := len(rois) > _MOST_ROIS:
         ranked = overall.sort_values("distance", ascending=False)["roi"]
@@ -79,7 +81,7 @@ def rsa_section(results: Results) -> b.Section:
     if count < 2:
         blocks.append(b.Text("Tests and the noise ceiling need several subjects.", "note"))
     blocks += results.caveats("rsa")
-    matrices = {roi: _matrix(pairs[pairs["roi"] == roi], classes) for roi in rois}
+    matrices = {roi: pair_matrix(pairs[pairs["roi"] == roi], classes) for roi in rois}
     caption = (
         f"Crossnobis distances{f', averaged over {count} subjects' if count > 1 else ''}. Each "
         "panel has its own scale. Grey pairs have no distance."
@@ -89,7 +91,7 @@ def rsa_section(results: Results) -> b.Section:
             else ""
         )
     )
-    figure = _matrix_figure(matrices, classes, "distance", is_signed=True)
+    figure = matrix_figure(matrices, classes, "distance", is_signed=True)
     blocks.append(b.Picture("rdm", figure, caption))
     columns = {"roi": ("ROI", str), "n_subjects": ("Subjects", str)}
     about = "The mean over all pairs of classes. rdm_group.csv has each pair."
@@ -116,21 +118,14 @@ def rsa_warnings(results: Results) -> Iterator[str]:
         yield "In RSA, no pair of classes has a distance."
     elif not overall["supports_claim"].all():
         yield (
-            "The classes come in the same order or at the same times in a subject's runs "
-            "(`confounds` in rdm.csv). Whatever repeats from run to run then counts as a distance, "
+            "The classes go with a control, or come in the same order or at the same times in a "
+            "subject's runs (`confounds` in rdm.csv). Whatever repeats then counts as a distance, "
             "so RSA's figures and tests support no claim about the classes."
         )
 
 
 def _folded(table: b.TableBlock, summary: str) -> b.Block:
     return b.Folded(summary, [table]) if len(table.rows) > 15 else table
-
-
-def _order(results: Results, pairs: DataFrame) -> list[str]:
-    """As the config lists the classes, so that a user can put like ones side by side."""
-    found = {*pairs["a"], *pairs["b"]}
-    listed = results.config["events"]["classes"] or ()
-    return list(dict.fromkeys([*(name for name in listed if name in found), *sorted(found)]))
 
 
 def _verdict(results: Results, overall: DataFrame) -> list[b.Block]:
@@ -166,10 +161,12 @@ def rsa_in_words(options: Mapping[str, Any], n_subjects: int, has_betas: bool = 
         "each run had a least-squares GLM with a regressor for each class, made with "
         f"{response_in_words(options['delay_s'])}. The noise covariance came from its residuals"
     )
-    if has_betas:
+    if has_betas or options["methods"]:
+        whose = f" by {b.listing(options['methods'])}" if options["methods"] else ""
         model = (
-            "each run's betas were averaged by class. The noise covariance came from a class's "
-            "repeats within runs or, where those were too few, in runs other than the two compared"
+            f"each run's betas{whose} were averaged by class. The noise covariance came from "
+            "a class's repeats within runs or, where those were too few, in runs other than the "
+            "two compared"
         )
     text = (
         f"For RSA, {model}, pooled over a subject's runs and shrunk towards the "
@@ -178,6 +175,10 @@ def rsa_in_words(options: Mapping[str, Any], n_subjects: int, has_betas: bool = 
     )
     if options["models"]:
         text += f" They were compared with each model by {_CORRELATIONS[options['correlation']]}."
+    if options["regress"]:
+        text += (
+            " The standardised distances were also regressed on all standardised models at once."
+        )
     if n_subjects < 2:
         return text
     if options["models"]:
@@ -193,24 +194,31 @@ def _model_blocks(
 ) -> list[b.Block]:
     given, group = _table(results, "rsa_models"), _table(results, "rsa_group")
     names = list(dict.fromkeys(given["model"]))
-    matrices = {n: _matrix(given[given["model"] == n], classes) for n in names[:_MOST_MATRICES]}
+    matrices = {n: pair_matrix(given[given["model"] == n], classes) for n in names[:_MOST_MATRICES]}
     caption = "The models, as they were read." + (
         " Those that differ between subjects are averaged." if given["subject"].any() else ""
     )
     fitted = "Each model's correlation with the distances." + (
-        " Dots are subjects, and black is their mean with its 95% interval. The grey band is the "
-        "noise ceiling, where the true model would lie. A model with ties may stay below it."
-        if n_subjects > 1
-        else ""
+        " Dots are subjects, and black is their mean with its 95% interval." * (n_subjects > 1)
     )
+    if group["ceiling_low"].notna().any():
+        fitted += (
+            " The grey band is the noise ceiling, where the true model would lie. A model with "
+            "ties may stay below it."
+        )
     columns = {"roi": ("ROI", str), "model": ("Model", str)}
     ceiling = {"ceiling_low": ("Ceiling from", b.number), "ceiling_high": ("to", b.number)}
     shown = columns | {"correlation": ("Correlation", b.number)}
     blocks = [
-        b.Picture("rsa_models", _matrix_figure(matrices, classes, "dissimilarity"), caption),
+        b.Picture("rsa_models", matrix_figure(matrices, classes, "dissimilarity"), caption),
         b.Picture("rsa", _fit_figure(_table(results, "rsa"), group, rois, names), fitted),
         _folded(b.table(group, shown | (_TEST | ceiling if n_subjects > 1 else {})), "The models"),
     ]
+    if "beta" in group:
+        betas = {"beta": ("Beta", b.number)}
+        betas |= {f"beta_{name}": column for name, column in _TEST.items() if n_subjects > 1}
+        about = "The models fitted together. A beta is what a model explains beside the others."
+        blocks.append(_folded(b.table(group, columns | betas, about), "The models together"))
     if "p_value" in (fits := _table(results, "rsa")):
         tested = {"subject": ("Subject", str)} | shown | {"p_value": ("p", b.p_value)}
         about = "From rsa.csv. Each p comes from relabelling the subject's trials, uncorrected."
@@ -225,39 +233,6 @@ def _model_blocks(
     return blocks
 
 
-def _title(name: str) -> str:
-    """On several lines, as regions' names often differ only at their end."""
-    return fill(name if len(name) <= 26 else name.replace(".", ". ", 1), 26, max_lines=3)
-
-
-def _matrix(rows: DataFrame, classes: Sequence[str]) -> Array:
-    means = rows.groupby(["a", "b"])["distance"].mean().unstack()
-    upper = means.reindex(index=classes, columns=classes).to_numpy(float)
-    matrix = np.where(np.isnan(upper), upper.T, upper)
-    np.fill_diagonal(matrix, 0)
-    return matrix
-
-
-def _matrix_figure(
-    matrices: Mapping[str, Array], classes: Sequence[str], label: str, is_signed: bool = False
-) -> Figure:
-    is_large = len(classes) > 12
-    figure, axes = b.panels(len(matrices), 2 if is_large else 3, 3.9 if is_large else 2.6)
-    colours = colormaps["RdBu_r" if is_signed else "viridis"].with_extremes(bad="#BBBBBB")
-    ticks = range(0, len(classes), -(-len(classes) // _MOST_NAMES))
-    names = [b.short(classes[index], 14) for index in ticks]
-    for axis, (name, matrix) in zip(axes, matrices.items(), strict=True):
-        limit = np.nanmax(np.abs(matrix)) or 1
-        scale = {"vmin": -limit, "vmax": limit} if is_signed else {}
-        image = axis.imshow(matrix, cmap=colours, interpolation="nearest", **scale)
-        axis.set_xticks(ticks, names, rotation=90, size=6 if is_large else 8)
-        axis.set_yticks(ticks, names, size=6 if is_large else 8)
-        axis.set_title(_title(name))
-        axis.spines[:].set_visible(False)
-        figure.colorbar(image, ax=axis, label=label, shrink=0.75)
-    return figure
-
-
 def _fit_figure(
     fits: DataFrame, group: DataFrame, rois: Sequence[str], models: Sequence[str]
 ) -> Figure:
@@ -266,13 +241,13 @@ def _fit_figure(
         for place, row in enumerate(group[group["roi"] == roi].itertuples()):
             own = fits[(fits["roi"] == roi) & (fits["model"] == row.model)]["correlation"]
             band = [place - 0.5, place + 0.5]
-            axis.fill_between(band, row.ceiling_low, row.ceiling_high, color="#DDDDDD", lw=1.5)
+            axis.fill_between(band, row.ceiling_low, row.ceiling_high, color="#CCCCCC", lw=2)
             spread = np.linspace(-0.3, -0.08, len(own)) if len(own) > 1 else np.zeros(1)
             axis.plot(place + spread, own, "o", color=b.colour(place), ms=3.5, alpha=0.8)
             axis.plot([place + 0.1] * 2, [row.ci_low, row.ci_high], color="black", lw=1.2)
             axis.plot(place + 0.1, row.correlation, "_", color="black", ms=12, mew=2)
         axis.axhline(0, color=b.GREY, lw=0.8)
         axis.set_xticks(range(len(models)), map(b.short, models), rotation=30, ha="right")
-        axis.set(title=_title(roi), xlim=(-0.5, len(models) - 0.5))
+        axis.set(title=panel_title(roi), xlim=(-0.5, len(models) - 0.5))
         axis.set_ylabel("Correlation" if axis.get_subplotspec().is_first_col() else "")
     return figure

@@ -27,7 +27,7 @@ _TEXT_COLUMNS = {
     "subject", "session", "run", "roi", "method", "other", "true", "predicted", "class", "label",
     "name", "source", "target", "message", "reason", "kind", "test", "status", "confounds",
     "confounds_untested", "analysis", "task", "atlas", "question", "model", "variable",
-    "explained_by",
+    "explained_by", "a", "b", "measure", "column", "evidence_for", "over",
 }  # fmt: skip
 
 
@@ -183,6 +183,8 @@ class Results:
         """For a number or an angle, the names of a decoder's outputs."""
         if self.target.is_continuous:
             return list(self.target.outputs(np.empty(0)))
+        if not self.methods:
+            return sorted(self.events("decoded")["label"].unique())
         if not self.rois:  # all are scored by region, and the predictions are too many to read
             names = read_columns(self.layout.top("predictions.csv"))
             return sorted(name[6:] for name in names if name.startswith("score_"))

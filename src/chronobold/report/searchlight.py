@@ -28,6 +28,9 @@ _LABELS = {
     "r": "r",
     "fidelity": "fidelity − chance",
     "correlation": "correlation with the model",
+    "beta": "beta of the model",
+    "match minus mismatch": "match − mismatch",
+    "encoding r": "encoding r",
 }
 _SIDECAR = "stat-score_statmap.json"
 _METHODS = {
@@ -35,7 +38,6 @@ _METHODS = {
     "lss": "beta maps from a GLM for each trial",
     "lsa": "beta maps from one GLM of all trials",
     "average": "the mean of the scans after each onset",
-    "rsa": "cross-validated Mahalanobis distances, correlated with a model",
 }
 _CORRECTIONS = {
     "tfce": f"threshold-free cluster enhancement ({cite('smith2009')})",
@@ -181,19 +183,20 @@ def _scorer_in_words(results: Results, about: Mapping[str, Any]) -> str:
     if about["IsEntryOfMethods"]:
         if question == "decode":
             return f"{method}, fitted with its features as in an ROI"
-        return f"the {about['Score']} of the trial estimates of {method}"
-    if question == "rsa":
-        return _METHODS["rsa"]
+        return f"the {about['Score']} from {method}"
+    if method == "rsa":
+        how = "regressed on the models" if about["Score"] == "beta" else "correlated with a model"
+        return f"cross-validated Mahalanobis distances, {how}"
     key = "regressor" if results.target.is_continuous else "classifier"
     learner = "a linear decoder with a shrunk covariance"
     if options[key]:
         learner = estimator_name(options[key], options[f"{key}_options"])
-    delay = ""
+    delay, by_pairs = "", " for each pair of classes" * (question == "pairwise")
     if options["delay_s"] == "learnt":
         delay = ", at a response delay that was learnt from each fold's training side"
     elif options["delay_s"] != CANONICAL_DELAY_S:
         delay = f", at a response delay of {options['delay_s']:g} s"
-    return f"{'their betas' if results.tool else _METHODS[method]}{delay}, and {learner}"
+    return f"{'their betas' if results.tool else _METHODS[method]}{delay}, and {learner}{by_pairs}"
 
 
 def searchlight_in_words(results: Results) -> str:
@@ -203,7 +206,7 @@ def searchlight_in_words(results: Results) -> str:
     reach = f"within {about['RadiusMm']:g} mm"
     along = {"vertices": " along the cortex", "grayordinates": ", along the surface in the cortex"}
     reach += along.get(results.noun, "")
-    scorers = "; and using ".join(_scorer_in_words(results, each) for each in abouts)
+    scorers = "; and using ".join(dict.fromkeys(_scorer_in_words(results, each) for each in abouts))
     text = (
         f"In a searchlight ({cite('kriegeskorte2006')}), each centre was scored from the "
         f"{results.noun} {reach} (typically {about['MedianSphereSize']:.0f}), using {scorers}."

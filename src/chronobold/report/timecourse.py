@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from matplotlib.axes import Axes
 from pandas import DataFrame
 
 from chronobold.evaluation.significance import ALPHA
@@ -135,7 +136,7 @@ def timecourse_in_words(results: Results) -> Iterator[str]:
     step = f"{options['step_s']:g} s" if options["step_s"] else "one repetition time"
     times = f"from {start:g} to {stop:g} s after the onset, in steps of {step}"
     series = "deconvolved" if options["estimate"] == "deconvolved" else "interpolated"
-    with_folds = [name for name in options["questions"] if name != "rsa"]
+    with_folds = [name for name in options["questions"] if name not in ("rsa", "similarity")]
     if options["methods"] and with_folds:
         yield (
             f"For the time course of {b.listing(with_folds)}, {b.listing(options['methods'])} "
@@ -150,6 +151,8 @@ def timecourse_in_words(results: Results) -> Iterator[str]:
         yield f"The time course of {b.listing(others)} came from the {series} series {times}."
     if "rsa" in options["questions"]:
         yield f"RSA was repeated with the response's peak modelled at each time {times}."
+    if "similarity" in options["questions"]:
+        yield f"Similarity was computed with both trials of a pair read at each time {times}."
     if results.table("timecourse").empty:
         return
     if options["generalise"]:
@@ -235,6 +238,7 @@ def _matrices(course: _Course, rois: list[str]) -> b.Picture:
     name, shown = course.statistic, course.shown
     means = course.scores.groupby(["roi", "train_s", "test_s"])["excess"].mean()
     means = means * (100 if shown is b.percent else 1)
+    is_outlined = False
     top = means.loc[rois].abs().max() or 1
     figure, panels = b.panels(len(rois), 2 if len(rois) < 3 else 3, 3.2, sharex=True, sharey=True)
     for axes, roi in zip(panels, rois, strict=True):
@@ -242,6 +246,7 @@ def _matrices(course: _Course, rois: list[str]) -> b.Picture:
         image = axes.pcolormesh(
             matrix.columns, matrix.index, matrix, cmap="RdBu_r", vmin=-top, vmax=top
         )
+        is_outlined |= _outline(axes, course, roi)
         axes.plot(matrix.index, matrix.index, color=b.GREY, lw=0.6)
         axes.set(title=b.short(roi, 36), aspect="equal")
         axes.set(xlabel="Tested at (s)", ylabel="Trained at (s)")
@@ -251,7 +256,26 @@ def _matrices(course: _Course, rois: list[str]) -> b.Picture:
         f"The {name} of each time's decoder at every other time. A square means a lasting pattern, "
         "and a band along the diagonal a changing one."
     )
+    if is_outlined:
+        caption += " An outline marks a significant cluster. The test does not locate its edges."
     return b.Picture(course.file("timecourse_matrix"), figure, caption)
+
+
+def _outline(axes: Axes, course: _Course, roi: str) -> bool:
+    """Draw the edges of the cells in significant clusters, and say whether there are any."""
+    if "cluster" not in course.scores or "cluster" not in course.clusters:
+        return False
+    clear = course.clusters.query("p_fwe <= @ALPHA and supports_claim == 1")["cluster"].dropna()
+    own = course.scores[course.scores["roi"] == roi]
+    cells = own["cluster"].isin(clear).groupby([own["train_s"], own["test_s"]]).any().unstack()
+    times = cells.index.to_numpy(float)
+    edges = times[0] + (np.arange(len(times) + 1) - 0.5) * (times[1] - times[0])
+    inside = np.pad(cells.to_numpy(bool), 1)
+    below, along = np.nonzero(np.diff(inside, axis=0))
+    axes.hlines(edges[below], edges[along - 1], edges[along], color="black", lw=1.2)
+    along, left = np.nonzero(np.diff(inside, axis=1))
+    axes.vlines(edges[left], edges[along - 1], edges[along], color="black", lw=1.2)
+    return bool(inside.any())
 
 
 def _evidence(

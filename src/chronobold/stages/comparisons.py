@@ -7,10 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from chronobold.core.arrays import Row
+from chronobold.evaluation.confounding import CONFOUNDS
 from chronobold.evaluation.inference import Confounding, Inference, claim
-from chronobold.evaluation.over_subjects import mean_estimate, with_holm
-from chronobold.io.results import read_csv, write_csv
+from chronobold.evaluation.over_subjects import evidence_differences, mean_estimate, with_holm
+from chronobold.io.results import read_columns, read_csv, write_csv
 from chronobold.stages.stage import Plan, Stage
+from chronobold.stages.tasks import read_designs
 
 #: The scores that summary.csv may be tested on, each with the column of its chance level.
 _SCORES = {"balanced_accuracy": "balanced_chance", "r": "chance", "fidelity": "chance"}
@@ -30,7 +32,7 @@ def _scale(row: Summary) -> tuple[str | None, str]:
     return _score(row), row.get("balanced_chance", "")
 
 
-def _above_chance(row: Summary) -> float:
+def above_chance(row: Summary) -> float:
     score = str(_score(row))
     return float(row[score]) - float(row.get(_SCORES[score]) or 0)
 
@@ -46,7 +48,7 @@ def case_of(row: Row) -> tuple[str, str, str]:
 def excess_scores(summary: Sequence[Row]) -> Excess:
     found: Excess = {}
     for row in filter(_score, summary):
-        found.setdefault(case_of(row), {})[row["subject"]] = _above_chance(row)
+        found.setdefault(case_of(row), {})[row["subject"]] = above_chance(row)
     return found
 
 
@@ -86,7 +88,7 @@ def paired_differences(
 
 
 def _tested(pairs: Sequence[tuple[Summary, Summary]], are_dependent: bool) -> Row:
-    gains = np.array([_above_chance(a) - _above_chance(b) for a, b in pairs])
+    gains = np.array([above_chance(a) - above_chance(b) for a, b in pairs])
     estimate = mean_estimate(gains)
     return {
         "score": _score(pairs[0][0]),
@@ -116,6 +118,27 @@ def write_roi_differences(summary: str, settings: Compared, table: str) -> None:
     dependent = () if settings.are_independent else settings.rois
     found = paired_differences(rows, "roi", ["method"], dependent)
     write_csv(table, found, ("roi", "other", "method", *_FIGURES))
+
+
+def write_evidence_differences(
+    predictions: str, designs: Sequence[str], settings: Compared, table: str
+) -> None:
+    """The test of the classes that were not trained, where two were."""
+    from pandas import DataFrame
+
+    rows = [row for row in read_csv(predictions) if row["roi"] in settings.rois]
+    scores = [name for name in read_columns(predictions) if name.startswith("score_")]
+    trained, found = [name for name in scores if any(row[name] for row in rows)], []
+    if len(trained) == 2:
+        first, second = (name.removeprefix("score_") for name in trained)
+        trials = DataFrame(rows).astype(dict.fromkeys(trained, float))
+        about = {"evidence_for": first, "over": second, "descriptive": not settings.are_independent}
+        # Both classes of a pair lean alike, so it does no harm that trained ones are not tested.
+        kinds = [kind for kind in CONFOUNDS if kind != "side"]
+        about |= claim(each.of_question(kinds) for each in read_designs(designs).values()).columns
+        found = [row | about for row in evidence_differences(trials, first, second)]
+    columns = "roi method true other evidence_for over difference ci_low ci_high p_value p_holm"
+    write_csv(table, found, columns.split())
 
 
 def write_analysis_differences(
@@ -153,8 +176,12 @@ def _settings(plan: Plan, _: str) -> Compared:
 
 
 def _targets(plan: Plan) -> list[str]:
-    is_possible = len(plan.rois) > 1 and len(plan.inventory.subjects) > 1
-    return [plan.layout.top("roi_differences.csv")] if is_possible else []
+    if len(plan.inventory.subjects) < 2:
+        return []
+    has_selectors = bool(plan.config.cv.selectors) and not plan.config.events.target
+    names = ["roi_differences.csv"] * (len(plan.rois) > 1)
+    names += ["evidence_differences.csv"] * has_selectors
+    return list(map(plan.layout.top, names))
 
 
 STAGE = Stage(

@@ -76,6 +76,12 @@ class _Question:
         "`events.pool`.",
         stages=["decode"],
     )
+    decode: bool = option(
+        True,
+        "Whether the `methods` decode in the ROIs. Without that, an analysis has only its other "
+        "questions, such as `rsa`.",
+        stages=["decode"],
+    )
     permutations: Permutations = option(
         0,
         "How many relabellings give each score its `p_value`.",

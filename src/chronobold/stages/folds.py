@@ -84,6 +84,8 @@ class FoldSettings:
     events: EventOptions
     is_unchecked: bool = False
     adjustment: Adjustment | None = None
+    #: False if no question learns the labels, so that what hinders a decoder does no harm.
+    predicts_labels: bool = True
 
 
 class _Inputs(Protocol):
@@ -123,7 +125,7 @@ def write_folds(
     classes, target = sorted({row["label"] for row in decoded}), events.predicted
     if target.is_continuous:
         check_variation(owner, decoded, [["train"] * len(decoded)], target)
-    elif len(classes) < 2:
+    elif len(classes) < 1 + settings.predicts_labels:
         raise InputError(
             owner,
             f"Decoding needs two classes, and the trials with usable scans have {classes}.",
@@ -140,7 +142,7 @@ def write_folds(
     runs, labels = _timed_runs(keys, rows, cleaned, target)
     if target.is_continuous:
         check_variation(owner, decoded, folds, target)
-    else:
+    elif settings.predicts_labels:
         if not options.is_crossed:
             check_tested_classes(owner, keys, [set(each) for each in labels], options)
         _check_training_sets(owner, folds, [row["label"] for row in decoded], options.is_crossed)
@@ -165,6 +167,8 @@ def write_folds(
         if options.is_crossed
         else confounds(runs, labels, options, keys, target)
     )
+    if not settings.predicts_labels:
+        found = [each for each in found if each.kind in ("order", "time")]
     confounded = {
         "confounds": " ".join(each.kind for each in found),
         "confounds_untested": " ".join(each.kind for each in found if not each.is_permuted),
@@ -173,7 +177,7 @@ def write_folds(
     for subject in dict.fromkeys(row["subject"] for row in decoded):
         own = [i for i, key in enumerate(keys) if key.subject == subject and len(labels[i])]
         design = _design([row for row in decoded if row["subject"] == subject], target, has_onsets)
-        if not are_betas:
+        if settings.predicts_labels and not are_betas:
             quality = estimability([runs[i] for i in own], [labels[i] for i in own], target)
             caveats += quality.caveats()
             factors = {"lss": quality.lss, "lsa": quality.lsa, "nuisance": quality.nuisance}
@@ -258,7 +262,8 @@ def _settings(plan: Plan, _: str) -> FoldSettings:
         if not options.variables:
             names = [name for name in names if name in ("duration", *usual_columns(config.events))]
         adjustment = Adjustment(names, bool(options.variables), options.remove, options.balance)
-    return FoldSettings(config.cv, config.events, plan.makes_dataset, adjustment)
+    how = plan.makes_dataset, adjustment, plan.predicts_labels
+    return FoldSettings(config.cv, config.events, *how)
 
 
 def run_tables(plan: Plan, unit: str) -> list[RunTables]:

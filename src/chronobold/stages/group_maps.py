@@ -23,13 +23,13 @@ from chronobold.evaluation.significance import ALPHA
 from chronobold.io.files import read_json, write_json
 from chronobold.io.formats import hemisphere_files
 from chronobold.io.layout import CENTRES, GROUP, LOGP, SCORE, detail_file, slug
-from chronobold.io.maps import read_image, read_maps, read_space, with_extension
+from chronobold.io.maps import read_image, read_maps, read_space, with_extension, write_map
 from chronobold.io.results import read_csv, write_csv
 from chronobold.io.surfaces import read_meshes
 from chronobold.stages import searchlight
 from chronobold.stages.dataset import with_companions
 from chronobold.stages.rois import AvailableVoxels, build_roi
-from chronobold.stages.spheres import MapName, confounding_of, stem, write_map
+from chronobold.stages.spheres import MapName, confounding_of, stem
 from chronobold.stages.stage import Plan, Stage
 from chronobold.stages.tasks import read_designs
 

@@ -70,7 +70,23 @@ class Plan:
 
     @cached_property
     def methods(self) -> dict[str, str]:
-        return {slug(name): name for name in self.config.methods}
+        """Those that decode in the ROIs."""
+        return {slug(name): name for name in self.config.methods if self.config.decode}
+
+    @property
+    def plain_methods(self) -> tuple[str, ...]:
+        """The types that a question may name without an entry in `methods`."""
+        if self.config.first_level.tool:
+            return ("pattern",)
+        return ("lss", "lsa", *(() if self.config.events.pool else ("average", "spatiotemporal")))
+
+    @property
+    def predicts_labels(self) -> bool:
+        """Whether anything learns the analysis's labels from the folds."""
+        config, asked = self.config, {"decode", "pairwise"}
+        in_spheres = config.searchlight.enabled and asked & set(config.searchlight.asked)
+        over_time = config.timecourse.enabled and asked & set(config.timecourse.questions)
+        return bool(config.decode or config.pairwise.enabled or in_spheres or over_time)
 
     @cached_property
     def selectors(self) -> dict[str, FeatureOptions]:
@@ -178,16 +194,20 @@ class Plan:
     @cached_property
     def decoders(self) -> dict[str, Decoder]:
         """Unfitted, by slug. They say what their jobs need."""
-        methods = self.config.methods.items()
-        return {slug(name): decoder_class(m.type)(**m.params) for name, m in methods}
+        methods = {key: self.config.methods[name] for key, name in self.methods.items()}
+        return {key: decoder_class(each.type)(**each.params) for key, each in methods.items()}
 
     def features(self, method: str) -> FeatureOptions:
         return self.config.methods[self.methods[method]].features
 
     def method(self, method: str) -> Method:
         """What a job needs of the method with this slug."""
-        name = self.methods[method]
-        return self.method_of(name, self.config.methods[name])
+        return self.method_named(self.methods[method])
+
+    def method_named(self, name: str) -> Method:
+        """An entry of `methods`, or one of the `plain_methods`."""
+        plain = MethodOptions(name, self.config.features, self.config.events.predicted.settings)
+        return self.method_of(name, self.config.methods.get(name, plain))
 
     def method_of(self, name: str, options: MethodOptions) -> Method:
         method = Method(

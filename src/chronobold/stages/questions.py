@@ -1,16 +1,23 @@
 """The listed questions in every ROI and region: each subject's score, and the group's test."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
-from chronobold.core.arrays import Row
+import numpy as np
+
+from chronobold.core.arrays import Array, Row
 from chronobold.core.errors import InputError
 from chronobold.core.options import option
 from chronobold.evaluation.inference import Inference, SubjectScore
 from chronobold.evaluation.over_subjects import with_holm
 from chronobold.evaluation.questions.registry import QUESTIONS, question_class
 from chronobold.evaluation.study import Study
-from chronobold.io.results import read_csv, write_csv
+from chronobold.io.layout import map_stem
+from chronobold.io.maps import write_map
+from chronobold.io.results import read_csv, stack_csv, write_csv
+from chronobold.stages.descriptions import check_descriptions, description_file, with_own_labels
 from chronobold.stages.inference import spans
 from chronobold.stages.stage import Plan, Stage
 from chronobold.stages.tasks import (
@@ -26,18 +33,36 @@ from chronobold.stages.tasks import (
     true_scores,
 )
 
-_COLUMNS = ("subject", "roi", "method", "score", "chance")
+_ABOUT = ("subject", "roi", "method")
+_COLUMNS = (*_ABOUT, "score", "chance")
 
 
-def write_scores(study: Study, settings: Answering, table: str) -> None:
-    rows = []
+class _Outputs(Protocol):
+    scores: str
+    rows: str
+
+
+def write_answers(study: Study, settings: Answering, out: _Outputs, folder: str | None) -> None:
+    """Each subject's score, its rows of the question's table, and any maps in the `folder`."""
+    scores, rows = [], []
     for task in settings.tasks:
-        confounds = task.own_confounds(study)
-        for part, subject, score in true_scores(study, task, settings.place):
-            about = {"subject": subject, "roi": part, "place": settings.place.name} | task.columns
-            found = {"score": score.value, "chance": score.chance}
-            rows.append(about | found | {"confounds": " ".join(confounds[subject])})
-    write_csv(table, rows, ("subject", "roi", "place", *TASK_COLUMNS))
+        labelled = task.labelled(study)
+        confounds, maps = task.own_confounds(labelled), dict[tuple[str, str], Array]()
+        features = dict(settings.place.features(study))
+        for part, subject, score in true_scores(labelled, task, settings.place):
+            about = {"subject": subject, "roi": part.name, "method": task.method.name}
+            rows += [about | row for row in score.rows(part.study, subject)]
+            found = {"place": settings.place.name, "score": score.value, "chance": score.chance}
+            scores.append(
+                about | task.columns | found | {"confounds": " ".join(confounds[subject])}
+            )
+            for name, values in score.maps().items():
+                whole = maps.setdefault((subject, name), np.zeros(study.runs[0].n_features))
+                whole[features[part.name]] = values
+        for (subject, name), values in maps.items() if folder else ():
+            write_map(map_stem(str(folder), subject, task.method.name, name), values, study.space)
+    write_csv(out.scores, scores, ("subject", "roi", "place", *TASK_COLUMNS))
+    write_csv(out.rows, rows, _ABOUT)
 
 
 @dataclass(frozen=True)
@@ -46,21 +71,32 @@ class Testing:
 
     inference: Inference
     biased_by: tuple[str, ...]
+    limits: tuple[float, float]
+    #: Those of its table.
+    columns: tuple[str, ...]
 
 
-def write_tables(
-    scores: Sequence[str],
-    nulls: Sequence[str],
-    designs: Sequence[str],
-    settings: Testing,
-    subjects_file: str,
-    group_file: str,
-) -> None:
+class _Inputs(Protocol):
+    scores: Sequence[str]
+    rows: Sequence[str]
+    nulls: Sequence[str]
+    designs: Sequence[str]
+
+
+class _Tables(Protocol):
+    rows: str
+    subjects: str
+    group: str
+
+
+def write_tables(files: _Inputs, settings: Testing, out: _Tables) -> None:
     """`p_fwe` corrects for the regions of one ROI, and `p_holm` for all rows."""
-    inference, design, drawn = settings.inference, read_designs(designs), read_nulls(nulls)
+    inference, design = settings.inference, read_designs(files.designs)
+    drawn = read_nulls(files.nulls)
+    stack_csv(files.rows, out.rows, (*_ABOUT, *settings.columns))
     families: dict[tuple[TaskKey, str], list[SubjectScore]] = {}
     of_subjects: list[Row] = []
-    for row in (row for path in scores for row in read_csv(path)):
+    for row in (row for path in files.scores for row in read_csv(path)):
         key, subject = task_key(row), row["subject"]
         score = SubjectScore(
             subject,
@@ -73,21 +109,29 @@ def write_tables(
         families.setdefault((key, row["place"]), []).append(score)
         tested = inference.of_subject(score) | inference.claim([score]).columns
         of_subjects.append({name: row[name] for name in _COLUMNS} | tested)
-    write_csv(subjects_file, of_subjects, _COLUMNS)
+    write_csv(out.subjects, of_subjects, _COLUMNS)
     of_group = [
         {"method": method} | row
         for ((_, method, _), _), own in families.items()
-        for row in inference.of_parts(own)
+        for row in inference.of_parts(own, limits=settings.limits)
     ]
-    write_csv(group_file, with_holm(of_group), ("roi", "method"))
+    write_csv(out.group, with_holm(of_group), ("roi", "method"))
 
 
 def asked(plan: Plan) -> list[str]:
     return [name for name in QUESTIONS if getattr(plan.config, name).enabled]
 
 
-def answering(plan: Plan, question: str, roi: str) -> Answering:
-    tasks = fold_tasks(plan, question, methods_of(plan, question))
+def anywhere(plan: Plan) -> list[str]:
+    """The listed questions that are put to any place."""
+    config, names = plan.config, asked(plan)
+    names += config.searchlight.asked if config.searchlight.enabled else []
+    names += config.timecourse.questions if config.timecourse.enabled else []
+    return [name for name in QUESTIONS if name in names]
+
+
+def answering(plan: Plan, question: str, unit: str, roi: str) -> Answering:
+    tasks = fold_tasks(plan, question, methods_of(plan, question), unit)
     return Answering(tasks, plan.place(roi), plan.relabeller)
 
 
@@ -101,14 +145,15 @@ def null_files(plan: Plan, question: str) -> list[str]:
 
 
 def _testing(plan: Plan, question: str) -> Testing:
-    return Testing(plan.inference, question_class(question).biased_by)
+    kind = question_class(question)
+    return Testing(plan.inference, kind.biased_by, kind.limits, kind.columns)
 
 
 def _check(plan: Plan) -> list[InputError]:
     errors = []
     for name in asked(plan):
-        errors += check_tasks(plan, name, [name], getattr(plan.config, name).methods or [])
-    return errors
+        errors += check_tasks(plan, name, [name], getattr(plan.config, name).methods)
+    return errors or check_descriptions(plan, anywhere(plan))
 
 
 def _of_all(plan: Plan, suffix: str) -> list[str]:
@@ -120,7 +165,9 @@ def notes_file(plan: Plan, question: str) -> str:
 
 
 def _notes(plan: Plan) -> list[str]:
-    return _of_all(plan, "notes.csv") + [notes_file(plan, name) for name in asked(plan)]
+    described = itertools.product(with_own_labels(plan, anywhere(plan)), plan.units)
+    notes = [description_file(plan, name, unit, "trials_notes") for name, unit in described]
+    return notes + _of_all(plan, "notes.csv") + [notes_file(plan, name) for name in asked(plan)]
 
 
 def _unit_targets(plan: Plan) -> list[str]:
@@ -129,7 +176,8 @@ def _unit_targets(plan: Plan) -> list[str]:
 
 
 def _tables(plan: Plan) -> list[str]:
-    return [plan.layout.top(f"{name}{end}.csv") for name in asked(plan) for end in ("", "_group")]
+    ends = ("", "_subjects", "_group")
+    return [plan.layout.top(f"{name}{end}.csv") for name in asked(plan) for end in ends]
 
 
 def _sections() -> Mapping[str, object]:

@@ -11,15 +11,18 @@ from chronobold.core.errors import InputError, suggestion
 from chronobold.core.hrf import CANONICAL_DELAY_S
 from chronobold.core.options import option
 from chronobold.core.space import KINDS
-from chronobold.evaluation.questions.decode import Decode
 from chronobold.evaluation.questions.registry import QUESTIONS
-from chronobold.evaluation.searchlight.options import SearchlightOptions
+from chronobold.evaluation.questions.rsa import RSA_BETA
+from chronobold.evaluation.searchlight.options import OF_OWN_DECODER, SearchlightOptions
 from chronobold.io.formats import FSAVERAGE5, hemisphere_files
 from chronobold.io.layout import GROUP, slug
 from chronobold.stages import resources
+from chronobold.stages.rsa import check_rsa
+from chronobold.stages.rsa_models import study_classes
 from chronobold.stages.spheres import Joining, MapName, Searching
 from chronobold.stages.stage import Plan, Stage
 from chronobold.stages.tasks import (
+    NO_METHOD,
     Task,
     check_tasks,
     fold_tasks,
@@ -45,38 +48,33 @@ def mesh_files(plan: Plan, unit: str) -> list[str]:
     return hemisphere_files(mesh) if mesh and mesh != FSAVERAGE5 else []
 
 
-def _model_name(plan: Plan) -> str:
-    """Empty if it is not clear which of `rsa.models` is meant."""
-    models, name = plan.config.rsa.models, plan.config.searchlight.model
-    name = name or (next(iter(models)) if len(models) == 1 else "")
-    return name if name in models and plan.config.rsa.enabled else ""
-
-
 def _tasks(plan: Plan, unit: str) -> list[Task]:
     config, tasks = plan.config, []
     options = config.searchlight
     for name in options.asked:
         if name == "rsa":
-            tasks += model_tasks(plan, unit, [_model_name(plan)])
-        elif name != "decode" or options.methods:
-            tasks += fold_tasks(plan, name, methods_of(plan, name, options.methods))
-        elif named := options.named_method(config.events.predicted, config.seed):
-            tasks.append(Task(name, Decode(), named))
+            models = [options.model] if options.model else list(config.rsa.models)
+            tasks += model_tasks(plan, unit, models)
+        elif name not in OF_OWN_DECODER or options.methods:
+            tasks += fold_tasks(plan, name, methods_of(plan, name, options.methods), unit)
         else:
-            tasks.append(Task(name, Decode()))
+            named = options.named_method(config.events.predicted, config.seed)
+            tasks += fold_tasks(plan, name, [named or NO_METHOD], unit)
     return tasks
 
 
 @cache
 def map_names(plan: Plan) -> list[MapName]:
     tasks, names = _tasks(plan, plan.units[0]), []
+    has_models = len({task.model for task in tasks} - {""}) > 1
+    statistics = {"decode": plan.config.events.predicted.score_column, RSA_BETA: "beta"}
     for task in tasks:
-        entry, statistic = task.method.name, getattr(task.question, "statistic", "correlation")
-        if task.name == "decode":
-            statistic = plan.config.events.predicted.score_column
-        prefix = f"question-{task.name}_" + (f"method-{slug(entry)}_" if entry else "")
-        own = plan.config.searchlight.method if task.name == "decode" else task.name
-        about = prefix if len(tasks) > 1 else "", bool(entry), task.question.biased_by
+        entry, model = task.method.name, task.model * has_models
+        statistic = statistics.get(task.name, getattr(task.question, "statistic", "correlation"))
+        parts = {"question": task.name.replace("_", ""), "method": entry, "model": model}
+        prefix = "".join(f"{key}-{slug(name)}_" for key, name in parts.items() if name)
+        own = plan.config.searchlight.method if task.name in OF_OWN_DECODER else "rsa"
+        about = prefix if len(tasks) > 1 else "", bool(entry), task.question.biased_by, model
         names.append(MapName(task.name, entry or own, statistic, *about))
     return names
 
@@ -97,11 +95,12 @@ def _work_min(plan: Plan, unit: str) -> float:
     count, n_folds = permutations(plan), plan.n_folds(unit)
     total_s = 0.0
     for name in map_names(plan):
-        if name.question == "rsa":
+        if name.question in ("rsa", RSA_BETA, "encoding"):
             total_s += 0.003 * max(size / 33, 1) * (1 + count)
-        elif name.is_entry or options.classifier or options.regressor:
-            is_heavy = name.is_entry and plan.decoders[slug(name.method)].is_heavy
-            total_s += (10 if is_heavy else 0.05) * n_folds * (1 + count)
+        elif name.question != "similarity" and (name.is_entry or not options.has_own_decoder):
+            is_heavy = name.is_entry and plan.method_named(name.method).build().is_heavy
+            n_pairs = math.comb(len(study_classes(plan)), 2) if name.question == "pairwise" else 1
+            total_s += (10 if is_heavy else 0.05) * n_folds * n_pairs * (1 + count)
         else:
             total_s += n_folds * 1e-4 * max(size / 33, 1) ** 2 * (1 + count / 20)
     return n_spheres * total_s / 60
@@ -157,29 +156,34 @@ def _check(plan: Plan) -> list[InputError]:
     if options.roi and options.roi not in plan.config.rois:
         problem = f"Its `roi` is '{options.roi}', which is not among `rois`."
         found.append((problem, suggestion(options.roi, plan.config.rois)))
-    if "rsa" in options.asked and not _model_name(plan):
-        problem = "`method: rsa` maps one of `rsa.models`, and it is not clear which."
-        found.append((problem, "Give `rsa.models`, and name one of them as `searchlight.model`."))
+    if options.model and options.model not in plan.config.rsa.models:
+        problem = f"Its `model` is '{options.model}', which is not among `rsa.models`."
+        found.append((problem, suggestion(options.model, plan.config.rsa.models)))
     if "rsa" in options.asked and (plan.config.cv.is_crossed or plan.units == [GROUP]):
         problem = "Distances are taken between all of one subject's runs, whatever `cv` says."
         found.append((problem, "Give `method: rsa` an analysis with `cv: run` and no selectors."))
+    if "similarity" in options.asked and plan.units == [GROUP]:
+        problem = "A map of `similarity` is of one subject's runs, and `cv: subject` joins them."
+        found.append((problem, "Give it an analysis with `cv: run`."))
     try:
         if named := options.named_method(plan.config.events.predicted):
             named.build()
     except ValueError as error:
         found.append((f"Its decoder cannot be made: {error}.", "Correct these settings."))
     errors = [InputError("searchlight", *each) for each in found]
-    others = [name for name in options.asked if name != "rsa"]
-    errors += check_tasks(plan, "searchlight", others, options.methods)
-    for name in (name for name in others if name in QUESTIONS and not options.methods):
-        errors += check_tasks(plan, name, [name], getattr(plan.config, name).methods or [])
+    errors += check_tasks(plan, "searchlight", options.asked, options.methods)
+    for name in (name for name in options.asked if name in QUESTIONS and not options.methods):
+        errors += check_tasks(plan, name, [name], getattr(plan.config, name).methods)
+    if "rsa" in options.asked and not errors and check_rsa(plan):  # which its stage reports
+        return []
     return errors or _check_methods(plan)
 
 
 def _check_methods(plan: Plan) -> list[InputError]:
     errors = []
-    for name in dict.fromkeys(each.method for each in map_names(plan) if each.is_entry):
-        decoder, features = plan.decoders[slug(name)], plan.features(slug(name))
+    methods = {task.method.name: task.method for task in _tasks(plan, plan.units[0])}
+    for name, method in methods.items():
+        decoder, features = method.build(), method.features
         if decoder.needs_regions or features.method == "supervoxel":
             problem = f"`methods.{name}` combines regions, and a sphere has none."
             errors.append(InputError("searchlight", problem, "Name other `methods` for it."))
@@ -191,7 +195,7 @@ def _check_methods(plan: Plan) -> list[InputError]:
 
 def _searching(plan: Plan, unit: str) -> Searching:
     options = plan.config.searchlight
-    is_linear = not (options.methods or options.classifier or options.regressor)
+    is_linear = options.has_own_decoder
     return Searching(
         unit=unit,
         tasks=_tasks(plan, unit),

@@ -13,13 +13,18 @@ from chronobold.core.runs import RunKey
 from chronobold.core.space import Space
 from chronobold.evaluation.crossed_null import Relabeller
 from chronobold.evaluation.inference import Confounding, Inference, claim
+from chronobold.evaluation.questions.encoding import Encoding
 from chronobold.evaluation.questions.rsa import ModelFit
+from chronobold.evaluation.questions.similarity import Similarity
 from chronobold.evaluation.searchlight.maps import corrected_p, search
+from chronobold.evaluation.searchlight.options import OF_OWN_DECODER
 from chronobold.evaluation.searchlight.scorers import (
     EachSphere,
     Linear,
     Scoring,
     SharedModelFit,
+    SharedSimilarity,
+    VoxelMeans,
     fold_delays,
 )
 from chronobold.evaluation.searchlight.sweep import Progress, Spheres, Swept
@@ -28,7 +33,7 @@ from chronobold.evaluation.steps import Delayed
 from chronobold.evaluation.study import Study
 from chronobold.io.files import read_json, write_json
 from chronobold.io.layout import CENTRES, LOGP, SCORE, SERIES, run_files
-from chronobold.io.maps import write_image
+from chronobold.io.maps import write_map
 from chronobold.io.matrices import StoredMatrix, write_matrix
 from chronobold.io.surfaces import read_meshes
 from chronobold.stages.inputs import StudyFiles, load_series, load_study
@@ -51,20 +56,23 @@ class MapName:
     #: Whether the `method` is an entry of `methods`, and not the searchlight's own.
     is_entry: bool = False
     biased_by: tuple[str, ...] = ()
+    #: The name of a model of RSA, if there are several.
+    model: str = ""
 
     @property
     def label(self) -> str:
         """What follows a map's name in tables, if there are several."""
         if not self.prefix:
             return ""
-        return f" ({self.question}, {self.method})" if self.is_entry else f" ({self.question})"
+        names = self.question, self.method * self.is_entry, self.model
+        return f" ({', '.join(filter(None, names))})"
 
 
 @dataclass(frozen=True)
 class Searching:
     """The settings of the jobs that score a unit's spheres.
 
-    `linear` names the searchlight's own decoder, if that takes the task `decode`.
+    `linear` names the searchlight's own decoder, if that takes the tasks of decoding.
     """
 
     unit: str
@@ -105,12 +113,6 @@ def stem(folder: str, suffix: str) -> str:
     return f"{folder}/{Path(folder).parent.name}_{suffix}"
 
 
-def write_map(path: str, values: Array, space: Space) -> None:
-    """One map (features,), at a `path` that lacks its extension."""
-    geometry = space.geometry
-    write_image(path + geometry.extension, space.unmask(values.astype(np.float32)), geometry)
-
-
 def _brain(files: StudyFiles, keys: Sequence[RunKey], roi: Space | None) -> Space:
     """What all runs have, and whatever else they recorded of the `roi`."""
     brain = read_brain(run_files(files.cleaned, keys, SERIES))
@@ -130,9 +132,13 @@ def _in_brain(
 
 def _scoring(task: Task, settings: Searching, delays: Mapping[int, Delayed]) -> Scoring:
     if isinstance(task.question, ModelFit):
-        return SharedModelFit(task.question)
-    if task.name == "decode" and settings.linear:
-        return Linear(settings.linear, delays)
+        return SharedModelFit(task.question, task.method)
+    if isinstance(task.question, Similarity):
+        return SharedSimilarity(task.method)
+    if isinstance(task.question, Encoding):
+        return VoxelMeans(task.question, task.method)
+    if settings.linear and task.name in OF_OWN_DECODER:
+        return Linear(settings.linear, delays, by_pairs=task.name == "pairwise")
     return EachSphere(task.question, task.method)
 
 
@@ -147,9 +153,6 @@ def search_part(
     """`part` reads like `2of6`. `out.scores` gets a row for each map, and one of the sizes."""
     study, centres = _in_brain(files, keys, settings.has_roi)
     space, count = study.space, settings.permutations
-    relabellings = settings.relabeller.of(study) if count else []
-    for caveat in relabellings[0].caveats() if count else ():
-        warn_of_data(study.target.worded(caveat))
     number, n_parts = map(int, part.split("of"))
     meshes = read_meshes(settings.mesh, space.geometry)
     spheres = Spheres(settings.radius_mm, centres, meshes, (number - 1, n_parts))
@@ -157,9 +160,12 @@ def search_part(
     delays = fold_delays(study, settings.delay_s, centres)
     swept, confounds = [], []
     for task in settings.tasks:
-        scoring = _scoring(task, settings, delays)
-        swept.append(search(study, scoring, spheres, relabellings, count, n_jobs, Progress(name)))
-        confounds.append(sorted(set().union(*task.own_confounds(study).values())))
+        own, scoring = task.labelled(study), _scoring(task, settings, delays)
+        relabellings = task.question.relabellings(own, settings.relabeller) if count else []
+        for caveat in relabellings[0].caveats() if count else ():
+            warn_of_data(study.target.worded(caveat))
+        swept.append(search(own, scoring, spheres, relabellings, count, n_jobs, Progress(name)))
+        confounds.append(sorted(set().union(*task.own_confounds(own).values())))
     rows = [*(each.scores for each in swept), swept[0].sizes]
     write_matrix(out.scores, np.array([space.unmask(r.astype(np.float32)).ravel() for r in rows]))
     # An image cannot be empty, so each row starts with a NaN.
@@ -217,6 +223,6 @@ def join_parts(files: _PartInputs, keys: Sequence[RunKey], settings: Joining, fo
             "OwnConfounds": own,
             "SupportsClaim": allowed.is_supported,
         }
-        if name.question == "decode" and not name.is_entry:
+        if name.question in OF_OWN_DECODER and not name.is_entry:
             about["DelaysS"] = found["Delays"]
         write_json(stem(folder, f"{name.prefix}{SCORE}.json"), about)

@@ -32,6 +32,7 @@ NAMES = (
     "betas",
     "rsa",
     "questions",
+    "pairs",
     "learning_curve",
     "inference",
     "regions",
@@ -41,6 +42,7 @@ NAMES = (
     "tables",
     "comparisons",
     "groups",
+    "behaviour",
     "searchlight",
     "group_maps",
     "papers",
@@ -84,7 +86,7 @@ class Stage:
     #: The files with its jobs' warnings, and any other file that its sections read.
     notes: Files = _no_files
     drawn: Files = _no_files
-    #: Whether it has nothing to do where every ROI is scored by region.
+    #: Whether it has nothing to do where no whole ROI is decoded.
     needs_whole_rois: bool = False
     #: Its sections of the report, by their place from 0 to 999: "module:function".
     sections: Mapping[int, str] = field(default_factory=dict)
@@ -97,7 +99,8 @@ def stages() -> list[Stage]:
 
 def working(plan: Plan) -> list[Stage]:
     """The stages that have something to do."""
-    return [stage for stage in stages() if plan.rois or not stage.needs_whole_rois]
+    decodes = bool(plan.rois and plan.methods)
+    return [stage for stage in stages() if decodes or not stage.needs_whole_rois]
 
 
 def files(plan: Plan, kind: str) -> list[str]:

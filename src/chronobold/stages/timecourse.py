@@ -9,11 +9,10 @@ from chronobold.core.arrays import Array, Row
 from chronobold.core.errors import InputError
 from chronobold.core.options import option
 from chronobold.evaluation.engine import held_out, subject_scores
-from chronobold.evaluation.over_time import DecodeOverTime, TimecourseOptions, over_time
-from chronobold.evaluation.places import validations
+from chronobold.evaluation.over_time import DecodeOverTime, TimecourseOptions
+from chronobold.evaluation.places import Part, validations
 from chronobold.evaluation.questions.base import HeldOut, RunsQuestion, Score
 from chronobold.evaluation.study import Study
-from chronobold.io.layout import slug
 from chronobold.io.results import write_csv
 from chronobold.stages.inference import spans
 from chronobold.stages.stage import Plan, Stage
@@ -38,22 +37,18 @@ class Timing:
     answering: Answering
     options: TimecourseOptions
 
-    @property
-    def over_time(self) -> Answering:
-        return self.answering.wrapped(lambda question: over_time(question, self.options))
-
 
 def write_timecourse(study: Study, settings: Timing, scores_file: str, evidence_file: str) -> None:
     scores: list[Row] = []
     evidence: list[Row] = []
-    times, answering = settings.options.times(study.runs)[0], settings.over_time
-    is_plain = [task.key for task in answering.tasks] == [_PLAIN_DECODING]
-    for task, given in zip(answering.tasks, settings.answering.tasks, strict=True):
-        named = {} if is_plain else task.columns
-        own = given.own_confounds(study)
+    times, tasks = settings.options.times(study.runs)[0], settings.answering.tasks
+    is_plain = [task.key for task in tasks] == [_PLAIN_DECODING]
+    for task in tasks:
+        named, labelled = {} if is_plain else task.columns, task.labelled(study)
+        own = task.own_confounds(labelled)
         is_one_fit = bool(settings.options.methods) or isinstance(task.question, RunsQuestion)
-        for part, subject, score in _answers(study, task, settings, evidence):
-            about = {"subject": subject, "roi": part} | named
+        for part, subject, score in _answers(labelled, task, settings, evidence):
+            about = {"subject": subject, "roi": part.name} | named
             about |= {"confounds": " ".join(own[subject])} if own[subject] else {}
             scores += [about | row for row in _score_rows(score, times, is_one_fit)]
     write_csv(scores_file, scores, COLUMNS)
@@ -62,23 +57,21 @@ def write_timecourse(study: Study, settings: Timing, scores_file: str, evidence_
 
 def _answers(
     study: Study, task: Task, settings: Timing, evidence: list[Row]
-) -> Iterator[tuple[str, str, Score]]:
+) -> Iterator[tuple[Part, str, Score]]:
     """As `true_scores`. Decoding also adds its rows to the `evidence`."""
     place, options = settings.answering.place, settings.options
-    if not isinstance(task.question, DecodeOverTime) or (
-        place.each and not options.evidence_from_s
-    ):
+    if not isinstance(task.asked, DecodeOverTime) or (place.each and not options.evidence_from_s):
         yield from true_scores(study, task, place)
         return
     times, is_probability = options.times(study.runs)[0], task.method.build().has_probabilities
     for batch in place.batches(study):
         parts = place.parts(study, batch)
-        by_part = held_out(task.question, validations(parts, task.method), [study.labels])
+        by_part = held_out(task.asked, validations(parts, task.method), [study.labels])
         for part, (found,) in zip(parts, by_part, strict=True):
             about = {"roi": part.name} | ({"method": task.method.name} if options.methods else {})
             evidence += [row | about for row in _evidence_rows(found, times, is_probability)]
-            for subject, score in subject_scores(task.question, found).items():
-                yield part.name, subject, score
+            for subject, score in subject_scores(task.asked, found).items():
+                yield part, subject, score
 
 
 def _score_rows(score: Score, times: Array, is_one_fit: bool) -> Iterator[Row]:
@@ -97,9 +90,7 @@ def _evidence_rows(found: HeldOut, times: Array, is_probability: bool) -> Iterat
     study, trials = found.study, found.trials
     names = np.array([f"{'p' if is_probability else 'score'}_{name}" for name in study.classes])
     for index, course in enumerate(found.values["evidence"]):
-        key = study.keys[trials.run[index]]
-        about = {"subject": key.subject, "session": key.session, "task": key.task, "run": key.run}
-        about |= {"onset": trials.onset[index], "trial": trials.number[index]}
+        about = study.trial_row(study.first_trials[trials.run[index]] + trials.number[index])
         about |= {"true": found.true[index]}
         if study.target.is_continuous:
             cells = [{"predicted": each} for each in study.target.predict(course, study.classes)]
@@ -114,7 +105,7 @@ def _evidence_rows(found: HeldOut, times: Array, is_probability: bool) -> Iterat
 def _tasks(plan: Plan, unit: str) -> list[Task]:
     config, tasks = plan.config, []
     options = config.timecourse
-    methods = [plan.method(slug(name)) for name in dict.fromkeys(options.methods or ())]
+    methods = [plan.method_named(name) for name in dict.fromkeys(options.methods or ())]
     methods = methods or [
         options.scan_method(config.events.predicted, config.features, config.seed)
     ]
@@ -122,14 +113,15 @@ def _tasks(plan: Plan, unit: str) -> list[Task]:
         if name == "rsa":
             tasks += model_tasks(plan, unit, list(config.rsa.models))
         else:
-            tasks += fold_tasks(plan, name, methods)
+            tasks += fold_tasks(plan, name, methods, unit)
     return tasks
 
 
 def timing(plan: Plan, unit: str, roi: str) -> Timing:
     """It lacks the number of permutations, so that asking for more keeps those already done."""
-    answering = Answering(_tasks(plan, unit), plan.place(roi), plan.relabeller)
-    return Timing(answering, replace(plan.config.timecourse, permutations=None))
+    options = replace(plan.config.timecourse, permutations=None)
+    tasks = [replace(task, times=options) for task in _tasks(plan, unit)]
+    return Timing(Answering(tasks, plan.place(roi), plan.relabeller), options)
 
 
 def _testing(plan: Plan, _: str) -> Testing:

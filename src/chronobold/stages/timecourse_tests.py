@@ -100,7 +100,7 @@ def clusters(
     """Along the diagonal of one task's `rows` of timecourse.csv, and in any matrix that they have.
 
     Independent subjects' signs are flipped. One subject, or subjects who train each other's
-    decoders, need their `nulls` (relabellings, rows).
+    decoders, need their `nulls` (relabellings, rows). The rows of a matrix get their `cluster`.
     """
     is_flipped = inference.are_independent and len(confounding) > 1
     if not is_flipped and nulls is None:
@@ -138,9 +138,14 @@ def clusters(
     for kind, (values, indices) in kinds.items():
         grid = np.full((len(values), *(each.max() + 1 for each in indices)), np.nan)
         grid[:, *indices] = values
-        for row in _clusters_in(grid, rois, times, inference.seed):
+        numbers = np.zeros(grid.shape[2:], int)
+        for row, members in _clusters_in(grid, rois, times, inference.seed):
             untrained = {"train_from_s": None, "train_to_s": None} if is_one_fit else {}
+            if kind == "matrix":
+                row["cluster"] = numbers.flat[members] = numbers.max() + 1
             found.append(row | untrained | {"kind": kind} | about)
+        for row, number in zip(rows, numbers[*indices[1:]].tolist(), strict=False):
+            row |= {"cluster": number or None} if kind == "matrix" else {}
     return found
 
 
@@ -150,8 +155,10 @@ def _codes(names: Sequence[str]) -> Array:
     return np.array([ranks[name] for name in names])
 
 
-def _clusters_in(grid: Array, rois: Sequence[str], times: Array, seed: int) -> Iterator[Row]:
-    """`grid` has shape (labellings, subjects, ROIs, times), or one more axis of times."""
+def _clusters_in(
+    grid: Array, rois: Sequence[str], times: Array, seed: int
+) -> Iterator[tuple[Row, Array]]:
+    """With their cells. `grid` is (labellings, subjects, ROIs, times), and maybe times again."""
     shape, flat = grid.shape[2:], grid.reshape(*grid.shape[:2], -1)
     tester, counts = Tester.over_time(shape, seed), np.isfinite(flat[0]).sum(axis=0)
     if len(grid) == 1:
@@ -163,7 +170,7 @@ def _clusters_in(grid: Array, rois: Sequence[str], times: Array, seed: int) -> I
         members = np.flatnonzero(numbers == number)
         roi, *when = np.unravel_index(members, shape)
         train, tested = times[when[0]], times[when[-1]]
-        yield {
+        about = {
             "roi": rois[roi[0]],
             "train_from_s": train.min(),
             "train_to_s": train.max(),
@@ -174,3 +181,4 @@ def _clusters_in(grid: Array, rois: Sequence[str], times: Array, seed: int) -> I
             "n_subjects": counts[members[0]],
             "p_fwe": test.p[members[0]],
         }
+        yield about, members

@@ -28,9 +28,10 @@ def check_plan(plan: Plan) -> None:
         runs = plan.runs(unit)
         try:
             check_scheme(unit, plan.run_keys(unit), sum(r.n_trials for r in runs), plan.config.cv)
-            if not plan.config.events.target:
+            has_classes = plan.predicts_labels and not plan.config.events.target
+            if has_classes or (plan.config.rsa.enabled and not plan.config.events.target):
                 _check_classes(unit, runs)
-            if not (plan.config.cv.is_crossed or plan.config.events.target):
+            if has_classes and not plan.config.cv.is_crossed:
                 classes = [run.classes for run in runs]
                 check_tested_classes(unit, plan.run_keys(unit), classes, plan.config.cv)
             if not plan.name:

@@ -23,6 +23,7 @@ def check_compatibility(refuse: Refuse, config: Config) -> None:
     check_scans(refuse, config)
     _check_regions(refuse, config)
     _check_timecourse(refuse, config)
+    _check_without_decoding(refuse, config)
     refits = bool(config.permutations or config.learning_curve.n_repeats)
     if conflict := config.label_shift.conflict(list(config.rois), refits):
         refuse(*conflict)
@@ -148,6 +149,20 @@ def _check_regions(refuse: Refuse, config: Config) -> None:
         refuse(f"`{key}` is for whole ROIs, and there is none.", "Add an ROI without `each`.")
 
 
+def _check_without_decoding(refuse: Refuse, config: Config) -> None:
+    if config.decode:
+        return
+    asked = {
+        "learning_curve": config.learning_curve.n_repeats,
+        "models.save": config.models.save,
+        "events.unknown": config.events.unknown,
+        "searchlight.patterns": config.searchlight.patterns,
+        "paper": config.paper.figures,
+    }
+    for key in (key for key, is_set in asked.items() if is_set):
+        refuse(f"`{key}` needs decoding, and `decode` is false.", "Leave one of them out.")
+
+
 def _check_timecourse(refuse: Refuse, config: Config) -> None:
     options, cv = config.timecourse, config.cv
     if not options.enabled:
@@ -160,6 +175,11 @@ def _check_timecourse(refuse: Refuse, config: Config) -> None:
             "`cv.gap_s`, which is too little for this `timecourse`.",
             "Use `cv: block`, or `estimate: scans` with times from 0 to `cv.gap_s`.",
         )
+    if options.estimate == "deconvolved" and "similarity" in options.questions:
+        problem = (
+            "`timecourse.estimate: deconvolved` is learnt in folds, and `similarity` has none."
+        )
+        refuse(problem, "Use `estimate: scans`, or `timecourse.methods: [lss]`.")
     if config.events.target and options.classifier != "logistic":
         refuse("`timecourse.classifier` needs classes.", "Leave it out: a ridge predicts a target.")
     if options.methods:

@@ -245,7 +245,7 @@ def _merge(base: object, layer: object) -> Any:
 
 def _homes() -> dict[str, str]:
     rare = {"simulation", "loula_simulation", "paper", "download", "timecourse", "groups"}
-    rare |= {"betas", "rsa", "searchlight", "first_level", "controls", *QUESTIONS}
+    rare |= {"betas", "rsa", "searchlight", "first_level", "controls", "behaviour", *QUESTIONS}
     usual = {name: section for name, section in SECTIONS.items() if name not in rare}
     homes = {f.name: f"under `{n}`" for n, s in usual.items() for f in documented_fields(s)}
     return homes | {

@@ -46,7 +46,7 @@ def test_the_jobs_read_each_file_with_the_studys_spelling(bids, tmp_path):
     plan = make_plan(check_config(given))
     plan.save()
     for each in (plan, make_plan(check_config(given), is_cluster_job=True)):
-        options = EventOptions(**settings(each, "ingest")["events"])
+        options = settings(each, "ingest").events
         events = read_events(each.runs("sub-1")[1].events, options)
         assert [event.label for event in events] == ["1", "2", "1", "2"]
 

@@ -79,7 +79,7 @@ def test_the_memory_asked_for_a_network_hardly_grows_with_the_subjects():
 
 @pytest.mark.parametrize("limit", [10, 500, 20_000])
 def test_a_limit_on_the_scans_never_asks_for_more_memory(limit):
-    plan = plan_of(check_config({"simulation": {"tr_s": 0.1, "voxel_mm": 16}}))
+    plan = plan_of(simulation={"tr_s": 0.1, "voxel_mm": 16})
     unlimited = scan_resources.method_memory_mb(plan, Scanwise(), "sub-01", 1)
     assert (
         scan_resources.method_memory_mb(plan, Scanwise(max_scans=limit), "sub-01", 1) <= unlimited

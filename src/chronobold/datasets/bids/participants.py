@@ -1,4 +1,4 @@
-"""Which group each participant is in, by a column of participants.tsv."""
+"""Columns of participants.tsv, such as the group that each participant is in."""
 
 import os
 import re
@@ -31,10 +31,25 @@ def _label(cell: str) -> str:
 
 
 def read_groups(path: str, column: str, subjects: Sequence[str]) -> dict[str, str]:
-    """The group of each of the `subjects` that has one. A spreadsheet may have unpadded them."""
+    """The group of each of the `subjects` that has one."""
+    listed = _listed(path, column, "groups")
+    _check_values(path, column, [value for value in listed.values() if value != NO_LABEL])
+    found = _of_subjects(path, column, listed, subjects)
+    if (n_groups := len(set(found.values()))) > MAX_GROUPS:
+        problem = f"The column '{column}' gives {n_groups:,} groups. The limit is {MAX_GROUPS}."
+        raise InputError(path, problem, "Name a column of a few categories in `groups`.")
+    return found
+
+
+def read_column(path: str, column: str, subjects: Sequence[str], setting: str) -> dict[str, str]:
+    """The cell of each of the `subjects` that has one, for the `setting` that names the column."""
+    return _of_subjects(path, column, _listed(path, column, setting), subjects)
+
+
+def _listed(path: str, column: str, setting: str) -> dict[str, str]:
     if not os.path.isfile(path):
-        remedy = f"Add it, with the columns {_ID} and {column}, or leave out `groups`."
-        raise InputError(path, "`groups` needs this file, which is missing.", remedy)
+        remedy = f"Add it, with the columns {_ID} and {column}, or leave out `{setting}`."
+        raise InputError(path, f"`{setting}` needs this file, which is missing.", remedy)
     table = read_table(path, (_ID, column), _LIMITS)
     values = short_labels(table, column)
     values = [NO_LABEL if value.casefold() in MISSING else value for value in values]
@@ -46,9 +61,15 @@ def read_groups(path: str, column: str, subjects: Sequence[str]) -> dict[str, st
                 problem = f"Line {line} has a {column} and no {_ID}."
                 raise InputError(path, problem, "Name the participant, or delete the line.")
         elif listed.setdefault(_label(cell), spelt[value]) != spelt[value]:
-            problem = f"Line {line} puts {cell.strip()} in a second group."
+            problem = f"Line {line} gives {cell.strip()} a second {column}."
             raise InputError(path, problem, "Give each participant one row.")
-    _check_values(path, column, [value for value in listed.values() if value != NO_LABEL])
+    return listed
+
+
+def _of_subjects(
+    path: str, column: str, listed: dict[str, str], subjects: Sequence[str]
+) -> dict[str, str]:
+    """A spreadsheet may have unpadded their labels."""
     unpadded: dict[str, set[str]] = {}
     for label in listed.keys() - set(subjects):
         unpadded.setdefault(label.lstrip("0"), set()).add(listed[label])
@@ -62,9 +83,6 @@ def read_groups(path: str, column: str, subjects: Sequence[str]) -> dict[str, st
     if not found:
         problem = f"No participant of the analysis has a value in '{column}'."
         raise InputError(path, problem, f"Write {_ID} as in the folders' names: sub-{subjects[0]}.")
-    if (n_groups := len(set(found.values()))) > MAX_GROUPS:
-        problem = f"The column '{column}' gives {n_groups:,} groups. The limit is {MAX_GROUPS}."
-        raise InputError(path, problem, "Name a column of a few categories in `groups`.")
     return found
 
 

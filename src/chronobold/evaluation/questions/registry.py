@@ -5,13 +5,16 @@
 
 from importlib import import_module
 
-from chronobold.evaluation.questions.base import PatternQuestion
+from chronobold.evaluation.questions.base import ListedQuestion
 
 QUESTIONS: dict[str, str] = {
-}  # fmt: skip
+    "pairwise": "chronobold.evaluation.questions.pairwise:Pairwise",
+    "similarity": "chronobold.evaluation.questions.similarity:Similarity",
+    "encoding": "chronobold.evaluation.questions.encoding:Encoding",
+}
 
 
-def question_class(name: str) -> type[PatternQuestion]:
+def question_class(name: str) -> type[ListedQuestion]:
     module, _, attribute = QUESTIONS[name].partition(":")
-    found: type[PatternQuestion] = getattr(import_module(module), attribute)
+    found: type[ListedQuestion] = getattr(import_module(module), attribute)
     return found

@@ -16,9 +16,15 @@ from chronobold.evaluation.distances import (
     distances,
     pair_variances,
 )
+from chronobold.evaluation.estimates import trial_estimates
 from chronobold.evaluation.questions.base import RunsQuestion, Score
-from chronobold.evaluation.similarity import Correlation, correlate, noise_bias
+from chronobold.evaluation.similarity import Correlation, correlate, noise_bias, regress
+from chronobold.evaluation.study import Labels, Method, Study
 
+#: By subject, a value for every pair of the classes, as `RDM.pairs` has them.
+Models = Mapping[str, Sequence[float]]
+#: In tables, the question of a model that is fitted together with the others.
+RSA_BETA = "rsa_beta"
 UNEQUAL_NOISE = (
     "The classes are unequal in their numbers of trials or in their precision, and a model of RSA "
     "goes with that. Noisier distances rank lower, so it can fit pure noise. Only a subject's test "
@@ -26,38 +32,53 @@ UNEQUAL_NOISE = (
 )
 
 
+def samples(runs: Sequence[Run], method: Method, delay_s: float) -> list[Run]:
+    """What distances are taken from: the runs, or the trial estimates of a `method` with a name."""
+    if not method.name:
+        return [delayed(run, delay_s) for run in runs]
+    return [Run.from_betas(betas) for betas in trial_estimates(method, runs)]
+
+
 @dataclass(frozen=True)
 class ModelFit(RunsQuestion):
-    """`models` holds each subject's value for every pair of the `classes`, as `RDM.pairs` does."""
+    """Its score is the correlation with the `models`, or their beta if they have `rivals`."""
 
     # Differences are taken within runs, so a class that goes with a run or a session does no harm.
     biased_by = ("order", "time", "control")
 
     classes: Sequence[str]
-    models: Mapping[str, Sequence[float]]
+    models: Models
     correlation: Correlation = "rho_a"
     shrinkage: float | None = None
     delay_s: float = CANONICAL_DELAY_S
+    rivals: Sequence[Models] = ()
 
-    def model_of(self, subject: str, conditions: Array) -> Array:
-        """For the pairs of the `conditions`, as a subject may lack some classes."""
+    def models_of(self, subject: str, conditions: Array) -> Array:
+        """Shape (1 + rivals, pairs of the `conditions`), as a subject may lack some classes."""
         has = np.isin(self.classes, conditions)
-        return np.asarray(self.models[subject])[np.outer(has, has)[np.triu_indices(len(has), 1)]]
+        every = np.array([models[subject] for models in (self.models, *self.rivals)])
+        return every[:, np.outer(has, has)[np.triu_indices(len(has), 1)]]
 
-    def patterns(self, runs: Sequence[Run], labels: Sequence[Array]) -> ConditionPatterns:
-        return condition_patterns([delayed(run, self.delay_s) for run in runs], labels)
+    def fit(self, patterns: ConditionPatterns, models: Array) -> float:
+        pairs = distances(patterns, self.shrinkage).pairs
+        if self.rivals:
+            return float(regress(pairs, models)[0])
+        return correlate(pairs, models[0], self.correlation)
 
-    def fit(self, patterns: ConditionPatterns, model: Array) -> float:
-        return correlate(distances(patterns, self.shrinkage).pairs, model, self.correlation)
-
-    def on_runs(self, runs: Sequence[Run], labels: Sequence[Array]) -> Score:
+    def on_runs(
+        self, runs: Sequence[Run], labellings: Sequence[Labels], method: Method
+    ) -> list[Score]:
         if len(runs) < 2:
-            return Score(np.nan, 0.0)
-        patterns = self.patterns(runs, labels)
-        return Score(self.fit(patterns, self.model_of(runs[0].subject, patterns.conditions)), 0.0)
+            return [Score(np.nan, 0.0) for _ in labellings]
+        own, found = samples(runs, method, self.delay_s), []
+        for patterns in (condition_patterns(own, labels) for labels in labellings):
+            models = self.models_of(runs[0].subject, patterns.conditions)
+            found.append(Score(self.fit(patterns, models), 0.0))
+        return found
 
-    def own_confounds(self, runs: Sequence[Run], labels: Sequence[Array]) -> list[str]:
-        model = self.model_of(runs[0].subject, np.unique(np.concatenate(labels)))
+    def own_confounds(self, study: Study, subject: str) -> list[str]:
+        runs, labels = study.of_subject(subject)
+        model = self.models_of(subject, np.unique(np.concatenate(labels)))[0]
         variances = pair_variances([delayed(run, self.delay_s) for run in runs], labels)
         if noise_bias(model, variances) <= 0:
             return []

@@ -59,6 +59,24 @@ class BalancedAccuracy(BatchScore):
         return np.asarray(np.einsum("slt,lt->sl", own >= best, self._weights[fold]))
 
 
+class PairwiseAccuracy(BalancedAccuracy):
+    """The mean over pairs, which is the balanced share of its rivals that a trial's class beats."""
+
+    def _prepare(
+        self, target: Target, labellings: Array, trained: Sequence[Array], true: Array, runs: Array
+    ) -> None:
+        super()._prepare(target, labellings, trained, true, runs)
+        classes = target.outputs(labellings.ravel())
+        is_tested = np.array([np.isin(classes, each) for each in true]).T
+        self._rivals = (is_tested / np.maximum(is_tested.sum(axis=0) - 1, 1)).astype(np.float32)
+
+    def add(self, fold: int, scores: Array) -> Array:
+        own = scores.reshape(len(scores), -1).take(self._own[fold], axis=1)
+        beats = own.reshape(scores[:, :1].shape) > scores
+        shares = np.einsum("sclt,cl->slt", beats, self._rivals)
+        return np.asarray(np.einsum("slt,lt->sl", shares, self._weights[fold]))
+
+
 class Correlation(BatchScore):
     def _prepare(
         self, target: Target, labellings: Array, trained: Sequence[Array], true: Array, runs: Array

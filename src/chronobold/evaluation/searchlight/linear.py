@@ -17,8 +17,9 @@ from chronobold.core.design import window_lags
 from chronobold.core.folds import Fold
 from chronobold.core.runs import Run
 from chronobold.evaluation.controls.removal import Removal
+from chronobold.evaluation.questions import pairwise
 from chronobold.evaluation.scores import class_chance
-from chronobold.evaluation.searchlight.batch_scores import BATCH_SCORES
+from chronobold.evaluation.searchlight.batch_scores import BATCH_SCORES, PairwiseAccuracy
 from chronobold.evaluation.searchlight.samples import (
     Scans,
     TrialEstimator,
@@ -73,8 +74,9 @@ class LinearScorer:
         method: str,
         labellings: Sequence[Sequence[Array]],
         delays: Mapping[int, Delayed],
+        by_pairs: bool = False,
     ) -> None:
-        """`delays` holds each fold's, by its index."""
+        """`delays` holds each fold's, by its index. `by_pairs` lets only two classes compete."""
         target, pooled = (
             study.target,
             np.array([np.concatenate(labelling) for labelling in labellings]),
@@ -85,9 +87,11 @@ class LinearScorer:
             for side in ("train", "test")
         )
         runs = np.repeat(np.arange(len(study.runs)), list(map(len, study.labels)))
-        self._score = BATCH_SCORES[target.kind](target, pooled, trained, tested, runs)
+        kind = PairwiseAccuracy if by_pairs else BATCH_SCORES[target.kind]
+        self._score = kind(target, pooled, trained, tested, runs)
         true = pooled[0][np.concatenate(tested)]
         self._chance = 0.0 if target.is_continuous else class_chance(true, study.n_trained)
+        self._chance = pairwise.CHANCE if by_pairs else self._chance
         self._delays = delays
         self._is_graded, outputs = target.is_continuous, target.outputs(pooled.ravel())
         coded = np.stack([target.encode(each, outputs) for each in pooled], axis=2)

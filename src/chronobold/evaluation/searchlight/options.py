@@ -14,6 +14,9 @@ from chronobold.methods.delay import Delay
 from chronobold.methods.features.selection import FeatureOptions
 from chronobold.methods.registry import METHODS
 
+#: The questions that the searchlight's own decoder answers.
+OF_OWN_DECODER = frozenset({"decode", "pairwise"})
+
 
 @dataclass(frozen=True, kw_only=True)
 class SearchlightOptions:
@@ -29,7 +32,7 @@ class SearchlightOptions:
         "short for `questions: [rsa]`.",
     )
     questions: Annotated[list[str], MinLen(1)] = option(
-        ["decode"], "What is mapped: `decode`, `rsa`, or another question's name."
+        ["decode"], "Of `decode`, `pairwise`, `rsa`, `similarity` and `encoding`."
     )
     methods: list[str] | None = option(
         None,
@@ -40,7 +43,7 @@ class SearchlightOptions:
         CANONICAL_DELAY_S,
         "For its own decoder: the response's delay, or `learnt` from each fold's training side.",
     )
-    model: str | None = option(None, "`rsa`: which of `rsa.models`, if there are several.")
+    model: str | None = option(None, "`rsa`: one of `rsa.models`. Default: a map of each.")
     classifier: str | None = option(
         None,
         "With `lss`, `lsa` or `average`: any `classifier` of that method, fitted to one sphere "
@@ -94,13 +97,13 @@ class SearchlightOptions:
         if self.method == "rsa" and self.questions not in (["decode"], ["rsa"]):
             raise ValueError("method: rsa is short for questions: [rsa], so give only one of them")
         is_own = self.method not in ("joint", "rsa") or self.delay_s != CANONICAL_DELAY_S
-        if is_own and (self.methods or "decode" not in self.asked):
+        if is_own and (self.methods or not OF_OWN_DECODER & set(self.asked)):
             raise ValueError(
                 "method and delay_s are for the searchlight's own decoder, which needs the "
-                "question `decode` and no `methods`"
+                "question `decode` or `pairwise`, and no `methods`"
             )
         if self.methods and self.asked == ["rsa"]:
-            raise ValueError("the question `rsa` takes no methods")
+            raise ValueError("the question `rsa` takes its methods from `rsa.methods`")
 
     @property
     def asked(self) -> list[str]:
@@ -109,7 +112,11 @@ class SearchlightOptions:
     @property
     def is_batched(self) -> bool:
         """Whether all its spheres are solved at once, and none one after the other."""
-        return self.asked == ["decode"] and not (self.methods or self.classifier or self.regressor)
+        return set(self.asked) <= {*OF_OWN_DECODER, "similarity"} and self.has_own_decoder
+
+    @property
+    def has_own_decoder(self) -> bool:
+        return not (self.methods or self.classifier or self.regressor)
 
     def named_method(self, target: Target, seed: int = 0) -> Method | None:
         """Its `method` with the `classifier` or `regressor` that it names, if it names one."""
