@@ -14,6 +14,8 @@ from chronobold.io.maps import read_image, with_extension
 from chronobold.workflow.loading import check_config
 from chronobold.workflow.planning import make_plan
 
+pytestmark = pytest.mark.xdist_group("questions")
+
 QUESTIONS = ["decode", "pairwise", "rsa", "similarity", "encoding"]
 PLACES = ["roi", "regions", "searchlight", "time"]
 GEOMETRY = {"face": [0], "house": [1], "tool": [3], "word": [5]}
@@ -47,10 +49,8 @@ class Studies:
         study = self.root / space / "study"
         if not study.exists():
             write_dataset(study, space)
-        parts = {"each": True}
-        if space != "regions":
-            parts["atlas"] = str(min(study.glob("derivatives/truth/*atlas*dseg*[zi]")))
-            parts["atlas"] = parts["atlas"].replace("hemi-L", "hemi-{hemi}")
+        atlas = {"volume": "atlas_dseg.nii.gz", "surface": "atlas_dseg.{hemi}.func.gii"}.get(space)
+        parts = {"each": True} | ({"atlas": f"{study}/derivatives/truth/{atlas}"} if atlas else {})
         config = {
             "rois": {"whole": {}, "parts": parts},
             "features": "none",
@@ -63,13 +63,14 @@ class Studies:
         }
         if "searchlight" in places:
             config["searchlight"] = {"questions": QUESTIONS, "radius_mm": 14}
-            if space == "surface":  # of its 20,000 discs, some in and some outside the regions
-                config["rois"]["slice"] = {"y_mm": [-62, -60]}
-                config["searchlight"] |= {"roi": "slice", "radius_mm": 8}
+            if space == "surface":  # of its 20,000 discs, those of one informative region
+                config["rois"]["one"] = {"atlas": parts["atlas"], "labels": [1]}
+                config["searchlight"] |= {"roi": "one", "radius_mm": 8}
         if "time" in places:
             config["timecourse"] = {"questions": QUESTIONS, "range_s": [-7, 5], "step_s": 12}
         if source == "images":
             dataset = {"bids_dir": str(study), "derivatives_dir": f"{study}/derivatives/fmriprep"}
+            dataset |= {"seg": "sim"} if space == "regions" else {}
             return config | dataset | {"methods": ["lss"], "betas": "lss"}
         first = pd.read_csv(self.results(space, "images") / "betas.csv").iloc[0]
         paths = {"images": first["image"], "trials": first["table"]}
@@ -77,10 +78,7 @@ class Studies:
             path = path.replace("sub-01", "sub-{subject}").replace("hemi-L", "hemi-{hemi}")
             paths[key] = re.sub(r"run-\d+", "run-{run}", path)
         config["events"] |= {"label_column": "label"}
-        if space == "surface":
-            config["mesh"] = str(min(study.rglob("*hemi-L*.surf.gii"))).replace(
-                "hemi-L", "hemi-{hemi}"
-            )
+        config |= {"mesh": "fsaverage5"} if space == "surface" else {}
         return config | {"bids_dir": str(self.results(space, "images")), "first_level": paths}
 
     def results(self, space, source):
@@ -154,7 +152,7 @@ def test_a_question_that_cannot_be_answered_is_refused_before_any_job(studies):
         "it is missing": {"encoding": {"features": "absent.csv"}},
         "differ in 'rating'": {"rsa": {"models": {"m": {"column": "rating", "categorical": True}}}},
         "cannot be told apart": {
-            "rsa": {"models": dict.fromkeys("ab", {"column": "kind"}), "regress": True}
+            "rsa": {"models": {name: {"column": "kind"} for name in "ab"}, "regress": True}
         },
         "'kind' is not kept": {"behaviour": {"trials": ["kind"]}},
         "4 categories": {
@@ -187,6 +185,7 @@ def test_a_study_of_many_stimuli_needs_no_decoding(tmp_path):
     config = {
         "bids_dir": study,
         "derivatives_dir": study / "derivatives/fmriprep",
+        "seg": "sim",
         "decode": False,
         "events": {"label_column": "stimulus"},
         "rsa": {"models": models, "regress": True, "methods": ["lss", "average"]},

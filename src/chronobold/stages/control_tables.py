@@ -29,7 +29,8 @@ def group_controls(controls: Sequence[Row], inference: Inference) -> list[Row]:
             row |= {name: _number(own[0], name) for name in ("ci_low", "ci_high", "p_value")}
         else:
             mean = mean_estimate(scores)
-            row |= {"ci_low": max(mean.low, -1), "ci_high": min(mean.high, 1)}
+            lowest = 0 if scores.min() >= 0 and chance.min() > 0 else -1
+            row |= {"ci_low": max(mean.low, lowest), "ci_high": min(mean.high, 1)}
             row |= {"p_value": p_of_mean(scores - chance, inference.are_independent)}
         rows.append(row)
     means = [row for row in rows if row["variable"] == MEAN_SIGNAL]
