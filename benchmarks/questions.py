@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from dataclasses import replace
 
 import numpy as np
 from scipy.signal import lfilter
@@ -14,8 +15,10 @@ from chronobold.core.design import indicators
 from chronobold.core.errors import DataWarning
 from chronobold.evaluation.inference import claim
 from chronobold.evaluation.over_subjects import p_of_mean
+from chronobold.evaluation.questions.similarity import Similarity
 from chronobold.evaluation.relations import Relation
 from chronobold.evaluation.searchlight import scorers
+from chronobold.evaluation.searchlight.correlations import SharedSimilarity
 from chronobold.evaluation.searchlight.maps import search
 from chronobold.evaluation.searchlight.sweep import Spheres
 from chronobold.evaluation.significance import ALPHA, p_value
@@ -57,7 +60,13 @@ def map_seconds(side, n_stimuli, n_runs):
         "pairwise": (study, scorers.Linear("joint", delays, by_pairs=True)),
         "similarity": (
             subject.study_for(questions["similarity"]),
-            scorers.SharedSimilarity(studies.LSS),
+            SharedSimilarity(studies.LSS),
+        ),
+        "stability": (
+            Similarity().described(
+                study, replace(subject.table, labels=subject.table.labels[:, :1])
+            ),
+            SharedSimilarity(studies.LSS),
         ),
         "encoding": (
             subject.study_for(questions["encoding"]),
@@ -75,9 +84,8 @@ def speed(side):
     for n_stimuli, n_runs in ((48, 4), (48, 8)):
         decode, *others = map_seconds(side, n_stimuli, n_runs)
         rows.append((side**3, n_stimuli * n_runs, decode, *(each / decode for each in others)))
-    print_table(
-        ["Spheres", "Trials", "decode, s", "pairwise ×", "similarity ×", "encoding ×"], rows
-    )
+    others = [f"{name} ×" for name in ("pairwise", "similarity", "without `within`", "encoding")]
+    print_table(["Spheres", "Trials", "decode, s", *others], rows)
 
 
 def levels(count, n_permuted):

@@ -25,6 +25,7 @@ from chronobold.evaluation.over_time import TimecourseOptions, over_time
 from chronobold.evaluation.questions.encoding import ridge_predictions
 from chronobold.evaluation.relations import Relation, class_evidence, value_evidence
 from chronobold.evaluation.searchlight import scorers
+from chronobold.evaluation.searchlight.correlations import SharedSimilarity
 from chronobold.evaluation.searchlight.maps import search
 from chronobold.evaluation.searchlight.sweep import Spheres
 from chronobold.evaluation.similarity import regress
@@ -69,8 +70,10 @@ def test_each_trials_similarity_is_that_of_a_plain_loop(given):
     for place, trial in enumerate(np.flatnonzero(runs > 1)):
         others = (runs < 3) & (runs != runs[trial])
         is_same, is_alike = items == items[trial], labels == labels[trial]
-        assert found.match[place] == pytest.approx(z[trial, others & is_same].mean())
-        assert found.mismatch[place] == pytest.approx(z[trial, others & is_alike & ~is_same].mean())
+        assert found.match[place] == pytest.approx(z[trial, others & is_same].mean(), 1e-4)
+        assert found.mismatch[place] == pytest.approx(
+            z[trial, others & is_alike & ~is_same].mean(), 1e-4
+        )
     assert found.value == pytest.approx(np.mean(found.match - found.mismatch))
 
 
@@ -176,7 +179,7 @@ def fast_scoring(name, study):
     if name == "pairwise":
         return scorers.Linear("lss", scorers.fold_delays(study, 6.0), by_pairs=True)
     if name == "similarity":
-        return scorers.SharedSimilarity(studies.LSS)
+        return SharedSimilarity(studies.LSS)
     fast = scorers.VoxelMeans if name == "encoding" else scorers.SharedModelFit
     return fast(question, studies.method_for(question))
 

@@ -127,6 +127,8 @@ def memory_mb(plan: Plan, unit: str, attempt: int) -> int:
     cuts = plan.n_folds(unit) if plan.config.cv.is_within_run or plan.config.cv.group_by else 2
     values = n_places * max(run.shape[3] for run in runs)
     values += cuts * sum(run.shape[3] * (run.n_trials + 60) for run in runs)
+    if "similarity" in plan.config.searchlight.asked:  # each labelling's weight of each pair
+        values += sum(run.n_trials for run in runs) ** 2 * (permutations(plan) / 2 + 40)
     needed = 1300 + 4 * values / 2**20
     if plan.config.searchlight.delay_s == "learnt":  # from the kernel of all scans
         needed = max(needed, resources.memory_mb(plan, "unit", unit, 1))

@@ -16,6 +16,7 @@ from chronobold.evaluation.inference import Confounding, Inference, claim
 from chronobold.evaluation.questions.encoding import Encoding
 from chronobold.evaluation.questions.rsa import ModelFit
 from chronobold.evaluation.questions.similarity import Similarity
+from chronobold.evaluation.searchlight.correlations import SharedSimilarity
 from chronobold.evaluation.searchlight.maps import corrected_p, search
 from chronobold.evaluation.searchlight.options import OF_OWN_DECODER
 from chronobold.evaluation.searchlight.scorers import (
@@ -23,7 +24,6 @@ from chronobold.evaluation.searchlight.scorers import (
     Linear,
     Scoring,
     SharedModelFit,
-    SharedSimilarity,
     VoxelMeans,
     fold_delays,
 )

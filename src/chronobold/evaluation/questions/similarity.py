@@ -26,7 +26,7 @@ from chronobold.evaluation.study import Labels, Method, Study
 #: This question's label of a trial: its item, what its foils must share, and the sides it is on.
 LABEL = np.dtype([("item", int), ("within", int), ("is_first", bool), ("is_second", bool)])
 LEAST_FEATURES = 3
-_LARGEST_R = 1 - 1e-6
+LARGEST_R = 1 - 2e-6
 _CLEAR_Z, _CLEAR_EXCESS = 4.0, 0.1
 _SAME_TIME = (
     "For `similarity`, matching trials come at like times of their runs. Whatever repeats from run "
@@ -57,9 +57,12 @@ class Pairs:
         """`labels` holds an array of `LABEL` for each of one subject's runs."""
         pooled = np.concatenate(labels)
         first, second = np.flatnonzero(pooled["is_first"]), np.flatnonzero(pooled["is_second"])
-        is_same = _are_equal(pooled["item"], pooled)
-        is_apart = ~_are_equal(run_numbers(labels), pooled)
-        kinds = is_same & is_apart, ~is_same & eligible_pairs(labels)
+
+        def are_equal(values: Array) -> Array:
+            return np.asarray(values[second, None] == values[first])
+
+        is_apart, is_same = ~are_equal(run_numbers(labels)), are_equal(pooled["item"])
+        kinds = is_apart & is_same, is_apart & ~is_same & are_equal(pooled["within"])
         has_both = (kinds[0].any(axis=1) & kinds[1].any(axis=1))[:, None]
         shares = (has_both * kind / np.maximum(kind.sum(axis=1), 1)[:, None] for kind in kinds)
         return cls(first, second, *shares)
@@ -77,23 +80,6 @@ class Pairs:
 
 def run_numbers(labels: Labels) -> Array:
     return np.repeat(np.arange(len(labels)), list(map(len, labels)))
-
-
-def _are_equal(values: Array, labels: Array) -> Array:
-    """Of `values` (trials,), for each pair (second, first)."""
-    return np.asarray(values[labels["is_second"], None] == values[labels["is_first"]])
-
-
-def eligible_pairs(labels: Labels) -> Array:
-    """Which pairs (second, first) are mismatches unless they share their item."""
-    pooled = np.concatenate(labels)
-    return _are_equal(pooled["within"], pooled) & ~_are_equal(run_numbers(labels), pooled)
-
-
-def fisher_z(correlations: Array) -> Array:
-    """It overwrites the `correlations`."""
-    np.clip(correlations, -_LARGEST_R, _LARGEST_R, out=correlations)
-    return np.asarray(np.arctanh(correlations, out=correlations))
 
 
 def _standardised(patterns: Array) -> Array:
@@ -175,7 +161,7 @@ class Similarity(ListedQuestion, RunsQuestion):
     ) -> list[Score]:
         patterns = _standardised(np.vstack(trial_estimates(method, runs)))
         sides = Pairs.of(labellings[0])
-        similarities = fisher_z(patterns[sides.second] @ patterns[sides.first].T)
+        similarities = np.arctanh(LARGEST_R**2 * patterns[sides.second] @ patterns[sides.first].T)
         if patterns.shape[1] < LEAST_FEATURES:
             similarities[:] = np.nan
         return [_scored(Pairs.of(labels), similarities) for labels in labellings]

@@ -46,6 +46,10 @@ class Tile:
     features: Array
     members: Array
 
+    def runs(self, runs: Sequence[Run]) -> list[Run]:
+        """The study's `runs`, with the tile's places as their features."""
+        return [run.with_series(own[:-1].T) for run, own in zip(runs, self.series, strict=True)]
+
     def spheres(self) -> Iterator[Array]:
         """Each sphere's places, in the order of the study's features."""
         return (np.sort(padded[padded < len(self.features)]) for padded in self.members)
