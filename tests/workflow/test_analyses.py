@@ -182,7 +182,7 @@ def test_a_cluster_job_finds_each_analysis_where_the_plan_put_it(study, monkeypa
 @pytest.mark.parametrize(
     ("own", "said"),
     [
-        ({"preprocess": {"detrend": False}}, "all analyses have in common"),
+        ({"seed": 1}, "all analyses have in common"),
         ({"task": "memory"}, "where: {task: ...}"),
         ({"cv": {"sheme": "run"}}, "Did you mean 'scheme'"),
         ({"events": {"where": {"contxt": "a"}}}, "Did you mean 'context'"),

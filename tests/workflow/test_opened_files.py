@@ -40,6 +40,7 @@ CONFIG = {
     },
     "learning_curve": {"n_repeats": 1},
     "permutations": 2,
+    "multiverse": {"preprocess.high_pass_s": [64]},
     "betas": "lss",
     "timecourse": {"range_s": [4, 6]},
     "searchlight": {"radius_mm": 21, "permutations": 0},

@@ -84,7 +84,7 @@ VALUES = {
     "similarity.match": "stimulus", "within": ["run"], "encoding.features": ["stimulus"],
     "rsa.regress": True, "behaviour.trials": ["response_time"], "trial_covariates": ["offset"],
     "behaviour.participants": ["group"], "covariates": ["age"],
-    "baselines": "none", "task": "other",
+    "multiverse": "standard", "baselines": "none", "task": "other",
     "rois.r.label_column": ("again", LOCALISER), "rois.r.localiser": ("third", LOCALISER),
     "rois.r.contrast": ({"house": 1, "tool": -1}, LOCALISER),
 }  # fmt: skip

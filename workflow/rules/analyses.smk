@@ -19,15 +19,21 @@ include: "kernel.smk"
 COMMON_RULES = list(own_rules())
 
 
-def declare(plan):
-    """Declare an analysis's rules as `decode__name` and so on, and return their namespace."""
-    suffix = "__" + slug(plan.name).replace("+", "_")
+def declare(plan, suffix, exclude):
+    """Declare a plan's rules as `decode__name` and so on, and return their namespace."""
     settings = {"plan": plan, "environment": ENVIRONMENT}
+    return internals.use_module(workflow, suffix, "module.smk", settings, exclude=exclude)
+
+
+def declare_analysis(plan):
     common = COMMON_RULES if plan.layout.shares_rois else CLEANING_RULES
-    return internals.use_module(workflow, suffix, "module.smk", settings, exclude=common)
+    return declare(plan, "__" + slug(plan.name).replace("+", "_"), common)
 
 
-ANALYSES = {name: declare(plan) for name, plan in PLAN.analyses.items()}
+for name, cleaning in PLAN.cleanings.items():
+    declare(cleaning, f"___{name}", [])
+
+ANALYSES = {name: declare_analysis(plan) for name, plan in PLAN.analyses.items()}
 WANTED = {str(path) for each in ANALYSES.values() for path in each.wanted_tables()}
 
 

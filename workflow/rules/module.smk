@@ -1,5 +1,5 @@
-# One of several analyses, in a namespace of its own. `config` goes to every job, so it is emptied.
+# An analysis or a cleaning, in a namespace of its own. `config` goes to every job, so it is emptied.
 PLAN, ENVIRONMENT = config.pop("plan"), config.pop("environment")
 
 
-include: "analysis.smk"
+include: f"{'cleaning' if PLAN.config.analyses else 'analysis'}.smk"

@@ -12,6 +12,7 @@ if IS_MAIN and workflow.is_main_process and not workflow.output_settings.dryrun:
 
 from chronobold.core.errors import InputError
 from chronobold.core.notices import Notice, notify
+from chronobold.stages.multiverse import announcement
 from chronobold.workflow.folder import leftover_tables, lock_units, study_warnings
 from chronobold.workflow.hosting import handed_config
 from chronobold.workflow.loading import check_config, load_config
@@ -59,6 +60,10 @@ PLAN = or_exit(lambda: make_plan(checked_config(), is_cluster_job=not workflow.i
 STAMPS = Stamps(PLAN, say)
 ENVIRONMENT = os.path.join(ROOT, "envs", "chronobold.yaml")
 WARNED = set()
+
+for planned in PLAN.each_analysis:
+    if planned.config.multiverse and workflow.is_main_process:
+        say(announcement(planned))
 
 
 def warn(message):

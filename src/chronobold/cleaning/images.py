@@ -1,6 +1,7 @@
 """Reading a run's voxels a volume at a time: brain masks, smoothing and downsampling."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -69,12 +70,30 @@ def compute_brain_mask(mean: Array, varies: Array, grid: Grid) -> Array:
     return head
 
 
-def _volumes(bold: PathLike, grid: Grid, fwhm_mm: float | None = None) -> Iterator[Array]:
-    source = read_grid(bold)
+@dataclass(frozen=True, eq=False)
+class LoadedImage:
+    """A run in memory, for reading it in several ways."""
+
+    grid: Grid
+    volumes: Sequence[Array]
+
+    @classmethod
+    def of(cls, bold: PathLike) -> "LoadedImage":
+        return cls(read_grid(bold), [volume.copy(order="K") for volume in iter_volumes(bold)])
+
+
+def _volumes(
+    bold: PathLike | LoadedImage, grid: Grid, fwhm_mm: float | None = None
+) -> Iterator[Array]:
+    source, volumes = (
+        (bold.grid, bold.volumes)
+        if isinstance(bold, LoadedImage)
+        else (read_grid(bold), iter_volumes(bold))
+    )
     if source.matches(grid) and not fwhm_mm:
-        yield from iter_volumes(bold)
+        yield from volumes
         return
-    for raw in iter_volumes(bold):
+    for raw in volumes:
         # A NaN must stay where it is, and not spread to its neighbours.
         broken = ~np.isfinite(raw)
         volume = resample(np.where(broken, 0, raw), source, grid, "linear")
@@ -85,7 +104,7 @@ def _volumes(bold: PathLike, grid: Grid, fwhm_mm: float | None = None) -> Iterat
         yield volume
 
 
-def mask_from_run(bold: PathLike, grid: Grid, kept: Array) -> tuple[Array, Array]:
+def mask_from_run(bold: PathLike | LoadedImage, grid: Grid, kept: Array) -> tuple[Array, Array]:
     """A brain mask on `grid` from the run's kept scans, and the voxels outside it that vary."""
     total, varies = np.zeros(grid.shape, order="F"), np.zeros(grid.shape, bool, order="F")
     first, count = None, 0
@@ -101,7 +120,11 @@ def mask_from_run(bold: PathLike, grid: Grid, kept: Array) -> tuple[Array, Array
 
 
 def read_series(
-    bold: PathLike, grid: Grid, masks: Sequence[Array], n_scans: int, fwhm_mm: float | None
+    bold: PathLike | LoadedImage,
+    grid: Grid,
+    masks: Sequence[Array],
+    n_scans: int,
+    fwhm_mm: float | None,
 ) -> list[Array]:
     """The voxels in each of `masks`, shape (scans, voxels), in float32."""
     places = [storage_order(mask) for mask in masks]

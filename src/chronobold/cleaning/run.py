@@ -3,13 +3,13 @@
 import os
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from chronobold.cleaning.blanks import blank_scans
 from chronobold.cleaning.dark import Brightness
-from chronobold.cleaning.images import coarser, downsample, mask_from_run, read_series
+from chronobold.cleaning.images import LoadedImage, coarser, downsample, mask_from_run, read_series
 from chronobold.core.arrays import Array
 from chronobold.core.cleaning_options import PreprocessOptions
 from chronobold.core.design import rest_scans
@@ -94,6 +94,23 @@ class CleanedRun:
     files: SourceFiles
 
 
+@dataclass(frozen=True, eq=False)
+class RawRun:
+    """A run as it was read. `kept` marks the scans that are not censored."""
+
+    files: SourceFiles
+    timing: Timing
+    kept: Array
+    grid: Geometry
+    series: Array
+    mask: Array
+    outside_series: Array
+    outside_mask: Array
+
+    def copy(self) -> "RawRun":
+        return replace(self, series=self.series.copy(), outside_series=self.outside_series.copy())
+
+
 def clean_run(
     files: SourceFiles,
     options: PreprocessOptions,
@@ -105,6 +122,16 @@ def clean_run(
 
     Percent scaling leaves out the voxels whose baseline is near zero, if it `drops_dark`.
     """
+    return clean_raw(read_run(files, options, geometry), options, events, drops_dark)
+
+
+def read_run(
+    files: SourceFiles,
+    options: PreprocessOptions,
+    geometry: Geometry | None = None,
+    image: LoadedImage | None = None,
+) -> RawRun:
+    """Of the `options`, only the smoothing and the censoring count. The `image` spares the file."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # the survey has reported these
         timing = read_timing(files.bold, files.sidecars)
@@ -112,10 +139,21 @@ def clean_run(
     kept = np.array([not reason for reason in reasons])
     grid = geometry or read_geometry(files.reference or files.bold)
     if isinstance(grid, Grid):
-        series, mask, outside, others = _read_voxels(files, grid, kept, options.smoothing_fwhm_mm)
+        series, mask, outside, others = _read_voxels(
+            files, image, grid, kept, options.smoothing_fwhm_mm
+        )
     else:
         series, mask = _read_places(files, grid, kept)
         outside, others = series[:, :0], np.zeros_like(mask)
+    return RawRun(files, timing, kept, grid, series, mask, outside, others)
+
+
+def clean_raw(
+    raw: RawRun, options: PreprocessOptions, events: Sequence[Event] = (), drops_dark: bool = True
+) -> CleanedRun:
+    """It overwrites the series of `raw`."""
+    files, timing, kept, grid = raw.files, raw.timing, raw.kept.copy(), raw.grid
+    series, mask, outside, others = raw.series, raw.mask, raw.outside_series, raw.outside_mask
     blank = blank_scans(series)
     _warn_of_blanks(files.bold, blank & kept)
     kept &= ~blank
@@ -190,14 +228,14 @@ def _dark_voxels(bold: str, brain: Brightness, usable: Array, mask: Array, grid:
 
 
 def _read_voxels(
-    files: SourceFiles, grid: Grid, kept: Array, fwhm_mm: float | None
+    files: SourceFiles, image: LoadedImage | None, grid: Grid, kept: Array, fwhm_mm: float | None
 ) -> tuple[Array, Array, Array, Array]:
     """The series and mask of the brain, and those of the voxels that a computed mask leaves out."""
     if files.mask:
         mask, others = read_mask(files.mask, grid), np.zeros(grid.shape, bool)
     else:
-        mask, others = mask_from_run(files.bold, grid, kept)
-    series, outside = read_series(files.bold, grid, [mask, others], len(kept), fwhm_mm)
+        mask, others = mask_from_run(image or files.bold, grid, kept)
+    series, outside = read_series(image or files.bold, grid, [mask, others], len(kept), fwhm_mm)
     return series, mask, outside, others
 
 

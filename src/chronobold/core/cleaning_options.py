@@ -53,8 +53,8 @@ class PreprocessOptions(CensorOptions):
         "Named sets or column names of the confound tables. Default: `motion` where every run "
         "has a table.",
     )
-    smoothing_fwhm_mm: Annotated[float, Gt(0), Le(50)] | None = option(
-        None, "Width of a Gaussian spatial smoothing."
+    smoothing_fwhm_mm: Annotated[float, Ge(0), Le(50)] | None = option(
+        None, "Width of a Gaussian spatial smoothing. 0 is none."
     )
     downsample: Annotated[int, Ge(1), Le(32)] = option(
         1, "Average cubes of this many voxels a side."
@@ -76,6 +76,7 @@ class PreprocessOptions(CensorOptions):
     save_4d: bool = option(False, "Also write each cleaned run as an ordinary 4D image.")
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "smoothing_fwhm_mm", self.smoothing_fwhm_mm or None)
         if not self.clean:
             usual = self.high_pass_s in (None, PreprocessOptions.high_pass_s)
             if self.confounds or self.low_pass_s or not usual:

@@ -40,6 +40,7 @@ from chronobold.evaluation.steps import (
 from chronobold.evaluation.study import Labels, Method, Study
 from chronobold.methods.base import Decoder
 from chronobold.methods.features.projections import Projection
+from chronobold.methods.features.selection import EstimateCache
 from chronobold.methods.trialwise import trial_estimator
 
 logger = logging.getLogger(__name__)
@@ -54,6 +55,7 @@ class CrossValidation:
     """A method and its steps, in the features of one part of a place.
 
     `stored` spares what earlier jobs have learnt, and `cut` may train on less than a fold allows.
+    The methods of one study may share the `estimates` that their selectors read.
     """
 
     def __init__(
@@ -63,11 +65,12 @@ class CrossValidation:
         stored: Stored | None = None,
         n_jobs: int = 1,
         cut: Cut = Fold.training,
+        estimates: EstimateCache | None = None,
     ) -> None:
         self.study, self.method, self.n_jobs, self.cut = study, method, n_jobs, cut
         self.stored = stored or Stored()
         how = method.seed, n_jobs, self.stored, study.runs[0].controls is not None
-        self.features = SelectFeatures(method.features, *how)
+        self.features = SelectFeatures(method.features, *how, estimates)
         self.selects = self.features.reads_labels(study.runs[0].n_features)
         self._steps: list[Step] = []
         if method.needs_shift:

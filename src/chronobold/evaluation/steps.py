@@ -111,12 +111,13 @@ class SelectFeatures:
         n_jobs: int = 1,
         stored: Stored | None = None,
         has_controls: bool = False,
+        estimates: EstimateCache | None = None,
     ) -> None:
         """A stored kernel is of no use if each fold first removes the runs' controls."""
         self._options, self._seed, self._n_jobs = options, seed, n_jobs
         self._has_controls = has_controls
         self._stored = stored or Stored()
-        self._estimates = EstimateCache()
+        self._estimates = estimates or EstimateCache()
 
     def reads_labels(self, n_voxels: int) -> bool:
         """A selector that keeps every voxel does not, so its kernel serves every labelling."""

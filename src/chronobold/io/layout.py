@@ -72,20 +72,32 @@ def kept_name(column: str) -> str:
 class OutputLayout:
     """The folder `root` of one analysis.
 
-    If it is one of several, the cleaned runs lie in the study's folder `common`. With
-    `shares_rois`, so do the ROIs and the products of their scans.
+    If it is one of several, `common` is the study's folder. The cleaned runs lie there, or in the
+    folder of another `cleaning`. With `shares_rois`, so do the ROIs and their kernels.
     """
 
     root: str
     common: str = ""
     shares_rois: bool = False
+    cleaning: str = ""
 
     @property
     def study(self) -> str:
         return self.common or self.root
 
-    def of_analysis(self, name: str, shares_rois: bool = False) -> "OutputLayout":
-        return OutputLayout(self.top(f"analyses/{slug(name)}"), self.root, shares_rois)
+    @property
+    def cleaned(self) -> "OutputLayout":
+        """That of the cleaned runs."""
+        study = OutputLayout(self.study)
+        return study.of_cleaning(self.cleaning) if self.cleaning else study
+
+    def of_cleaning(self, name: str) -> "OutputLayout":
+        return OutputLayout(self.top(f"cleanings/{name}"), self.root, cleaning=name)
+
+    def of_analysis(
+        self, name: str, shares_rois: bool = False, cleaning: str = ""
+    ) -> "OutputLayout":
+        return OutputLayout(self.top(f"analyses/{slug(name)}"), self.root, shares_rois, cleaning)
 
     def top(self, name: str) -> str:
         return f"{self.root}/{name}"
@@ -95,14 +107,14 @@ class OutputLayout:
 
     def of_runs(self, stage: str, unit: str = "{unit}") -> str:
         """A subject's folder for "ingest" or "preprocess". `run_file` names its files."""
-        return f"{self.study}/{unit}/{stage}"
+        return self.cleaned.top(f"{unit}/{stage}")
 
     def of_unit(self, stage: str, suffix: str, unit: str = "{unit}") -> str:
         return self.top(f"{unit}/{stage}/{unit}_{suffix}")
 
     def of_roi(self, stage: str, suffix: str, unit: str = "{unit}", roi: str = "{roi}") -> str:
         is_plain = stage == "rois" or suffix.startswith("features-none_")
-        home = OutputLayout(self.study) if is_plain and self.shares_rois else self
+        home = self.cleaned if is_plain and self.shares_rois else self
         return home.of_unit(stage, f"roi-{roi}_{suffix}", unit)
 
     def of_selector(

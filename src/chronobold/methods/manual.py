@@ -66,6 +66,16 @@ REFERENCES = {
         "Mumford JA, Davis T, Poldrack RA (2014). The impact of study design on pattern estimation "
         "for single-trial multivariate pattern analysis. NeuroImage 103:130-138.",
     ),
+    "simonsohn2020": (
+        "Simonsohn et al., 2020",
+        "Simonsohn U, Simmons JP, Nelson LD (2020). Specification curve analysis. Nature Human "
+        "Behaviour 4:1208-1214.",
+    ),
+    "girardi2024": (
+        "Girardi et al., 2024",
+        "Girardi P, Vesely A, Lakens D, et al. (2024). Post-selection inference in multiverse "
+        "analysis (PIMA). Psychometrika 89:542-568.",
+    ),
     "mourao2007": (
         "Mourão-Miranda et al., 2007",
         "Mourão-Miranda J, Friston KJ, Brammer M (2007). Dynamic discrimination analysis: a "

@@ -28,6 +28,7 @@ from chronobold.report.method_words import (
     features_in_words,
     method_in_words,
 )
+from chronobold.report.multiverse import multiverse_in_words
 from chronobold.report.patterns import response_in_words, rsa_in_words
 from chronobold.report.questions import questions_in_words
 from chronobold.report.results import Results, read_frame
@@ -55,6 +56,7 @@ def methods_text_section(results: Results) -> b.Section:
         *(decoding if results.methods else []),
         [*controls_in_words(results)],
         [*_further(results)],
+        [*multiverse_in_words(results)],
     ]
     texts = [" ".join(sentences) for sentences in paragraphs if sentences]
     whole = " ".join(texts)

@@ -51,7 +51,7 @@ class Results:
     """ROIs and methods go by the user's names; `config` has every default written out."""
 
     def __init__(self, root: str, settings: ReportSettings, means: Sequence[str] = ()) -> None:
-        self.layout = OutputLayout(root, settings.common, settings.shares_rois)
+        self.layout = OutputLayout(root, settings.common, settings.shares_rois, settings.cleaning)
         self.units, self.methods = list(settings.units), list(settings.methods)
         self.rois, self.atlases = list(settings.rois), list(settings.atlases)
         self.config, self.simulated = settings.config, settings.simulated

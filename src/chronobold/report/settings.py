@@ -25,6 +25,7 @@ class ReportSettings:
     #: As in `OutputLayout`.
     common: str = ""
     shares_rois: bool = False
+    cleaning: str = ""
     map_extension: str = Grid.extension
     #: Of the units whose maps are drawn.
     meshes: Mapping[str, str | None] = field(default_factory=dict)

@@ -1,7 +1,7 @@
 """The configuration: one typed model, made of each stage's settings."""
 
 from dataclasses import asdict, dataclass, fields, make_dataclass, replace
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from annotated_types import Le
 
@@ -82,6 +82,12 @@ class _Question:
         "questions, such as `rsa`.",
         stages=["decode"],
     )
+    multiverse: dict[str, Any] | Literal["standard"] | None = option(
+        None,
+        "Values to try in every combination, by keys such as `preprocess.high_pass_s`, "
+        "`features.n_voxels` or `methods.lss.cost`; or `standard`. At most 2,000 specifications.",
+        stages=["multiverse"],
+    )
     permutations: Permutations = option(
         0,
         "How many relabellings give each score its `p_value`.",
@@ -109,13 +115,13 @@ class Config(Analysis, Common):
     analyses: dict[str, Any] = option(
         {},
         "Several analyses by name. Each is merged over the rest of the config, and may change "
-        f"anything but the dataset, `preprocess` and `seed`. At most {MOST_NAMED['analyses']}.",
+        f"anything but the dataset and `seed`. At most {MOST_NAMED['analyses']}.",
     )
 
 
 COMMON_KEYS = tuple(each.name for each in fields(Common))
 #: What an analysis cannot change.
-FIXED_KEYS = (*COMMON_KEYS, "analyses", "loula_simulation")
+FIXED_KEYS = (*(key for key in COMMON_KEYS if key != "preprocess"), "analyses", "loula_simulation")
 
 
 def full_settings(config: Config) -> dict[str, Any]:
@@ -139,4 +145,7 @@ def full_settings(config: Config) -> dict[str, Any]:
         name: {k: v for k, v in full_settings(each).items() if k not in FIXED_KEYS}
         for name, each in config.analyses.items()
     }
+    for name, each in config.analyses.items():
+        if each.preprocess == config.preprocess:
+            del analyses[name]["preprocess"]
     return {key: value for key, value in settings.items() if key in kept} | {"analyses": analyses}

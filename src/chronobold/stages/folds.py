@@ -106,6 +106,7 @@ def write_folds(
     inputs: _Inputs,
     settings: FoldSettings,
     outputs: _Outputs,
+    is_quiet: bool = False,
 ) -> None:
     """`owner` is the unit, whose runs have the `keys` and the `tables`."""
     event_files, are_betas = [own.events for own in tables], tables[0].are_betas
@@ -187,7 +188,8 @@ def write_folds(
     write_csv(outputs.design, designs)
     for caveat in dict.fromkeys(map(target.worded, caveats)):
         warn_of_data(caveat)
-        announce(f"Warning: {owner}: {caveat}")
+        if not is_quiet:
+            announce(f"Warning: {owner}: {caveat}")
 
 
 def _timed_runs(
@@ -255,7 +257,7 @@ def _design(rows: list[Row], target: Target, has_onsets: bool) -> Row:
     }
 
 
-def _settings(plan: Plan, _: str) -> FoldSettings:
+def fold_settings(plan: Plan, _: str = "") -> FoldSettings:
     config, adjustment = plan.config, None
     if names := config.controls.adjusted:
         options = config.controls
@@ -276,7 +278,7 @@ def run_tables(plan: Plan, unit: str) -> list[RunTables]:
 
 
 STAGE = Stage(
-    settings={"folds": _settings},
+    settings={"folds": fold_settings},
     notes=lambda plan: plan.unit_files("folds", "notes.csv"),
     drawn=lambda plan: plan.unit_files("folds", "trials.csv"),
     sections={120: "chronobold.report.crossing:trials_section"},

@@ -39,7 +39,7 @@ def ingest_runs(runs: Mapping[str, SourceFiles], settings: IngestSettings, folde
 def ingest_settings(plan: Plan, _: str = "") -> IngestSettings:
     censoring = {f.name: getattr(plan.config.preprocess, f.name) for f in fields(CensorOptions)}
     # Each of several analyses reads the events in its own way. The cleaning may need the rests.
-    has_events = not plan.analyses or plan.config.preprocess.scaling == "psc_rest"
+    has_events = not plan.config.analyses or plan.config.preprocess.scaling == "psc_rest"
     return IngestSettings(plan.config.events if has_events else None, CensorOptions(**censoring))
 
 

@@ -51,6 +51,8 @@ class Plan:
     #: That of one of several analyses.
     name: str = ""
     analyses: dict[str, "Plan"] = field(default_factory=dict)
+    #: By their folders' names, the cleanings of the analyses that set `preprocess`.
+    cleanings: dict[str, "Plan"] = field(default_factory=dict)
     #: By the ROI's slug, a plan whose runs and events are its localiser's.
     localisers: dict[str, "Plan"] = field(default_factory=dict)
 
@@ -113,7 +115,7 @@ class Plan:
     def save(self) -> None:
         """Every cluster job reads the Snakefile again; this spares each the survey."""
         self.inventory.save(self.saved)
-        for plan in (*self.analyses.values(), *self.localisers.values()):
+        for plan in (*self.analyses.values(), *self.cleanings.values(), *self.localisers.values()):
             plan.save()
 
     @cached_property

@@ -24,6 +24,7 @@ def _settings(plan: Plan, _: str) -> ReportSettings:
         title=os.path.basename(os.path.realpath(plan.bids_dir)),
         common=plan.layout.common,
         shares_rois=plan.layout.shares_rois,
+        cleaning=plan.layout.cleaning,
         map_extension=plan.map_extension,
         meshes={unit: plan.mesh(unit) for unit in _drawn_units(plan)},
         sections=[reference for _, reference in sections],

@@ -44,6 +44,12 @@ def runtime_min(plan: Plan, kind: str, unit: str | None, attempt: int, effort: f
     return math.ceil((5 + effort + minutes) * 2 ** (attempt - 1))
 
 
+def series_mb(plan: Plan, unit: str) -> float:
+    """At most about the size of the unit's cleaned series."""
+    share = _BRAIN_SHARE if plan.kind == "volume" else 1
+    return share * sum(_grid_mb(run.shape) for run in plan.runs(unit))
+
+
 def _working_mb(plan: Plan, kind: str, unit: str | None) -> float:
     if kind == "study":
         return 500 + 2 * len(plan.inventory.subjects) * len(plan.all_rois) * len(plan.methods)
@@ -61,8 +67,7 @@ def _working_mb(plan: Plan, kind: str, unit: str | None) -> float:
     if kind in ("run", "runs"):
         # A volume is streamed. Any other run is read whole, and then copied twice.
         return (2 if plan.kind == "volume" else 4) * max(_grid_mb(run.shape) for run in runs)
-    share = _BRAIN_SHARE if plan.kind == "volume" else 1
-    series = share * sum(_grid_mb(run.shape) for run in runs)
+    share, series = _BRAIN_SHARE if plan.kind == "volume" else 1, series_mb(plan, unit)
     # An eigendecomposition holds about six float64 squares of the smaller side.
     side = min(sum(run.shape[3] for run in runs), share * math.prod(runs[0].shape[:3]))
     return 500 + 2 * series + 12 * side**2 * _MB

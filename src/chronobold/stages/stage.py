@@ -38,6 +38,7 @@ NAMES = (
     "regions",
     "timecourse",
     "models",
+    "multiverse",
     "summary",
     "tables",
     "comparisons",

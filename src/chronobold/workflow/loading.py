@@ -1,13 +1,14 @@
 """From YAML files to a checked `Config`."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import is_dataclass, replace
 from typing import Any, get_type_hints
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
+from chronobold.core.cleaning_options import PreprocessOptions
 from chronobold.core.errors import InputError, raise_all, suggestion
 from chronobold.core.options import documented_fields
 from chronobold.core.target import Target
@@ -160,11 +161,43 @@ def check_config(given: Mapping[str, Any], source: str = "the config") -> Config
     analyses = checker.mapping(given.get("analyses"), "analyses")
     raise_all(checker.errors)
     config = Config(**values, methods={name: each for name, each in checked.items() if each})
+    if isinstance(config.multiverse, dict):
+        config = replace(config, multiverse=dict(_choices(checker, config, config.multiverse)))
+        raise_all(checker.errors)
     if analyses:
         return replace(config, analyses=_analyses(checker, given, analyses))
     check_compatibility(checker.refuse, config)
     raise_all(checker.errors)
     return config
+
+
+_UNVARIED = ("preprocess.brain_mask", "preprocess.save_4d", "preprocess.clean")
+
+
+def _choices(
+    checker: Checker, config: Config, given: Mapping[str, Any], prefix: str = ""
+) -> Iterator[tuple[str, list[Any]]]:
+    """The keys of a multiverse in full, each with its values as their setting takes them."""
+    sections: dict[str, type] = {"preprocess": PreprocessOptions, "features": FeatureOptions}
+    sections |= {f"methods.{name}": decoder_class(m.type) for name, m in config.methods.items()}
+    for key, listed in given.items():
+        where, _, name = f"{prefix}{key}".rpartition(".")
+        where = where if where in sections else f"methods.{where}"
+        if isinstance(listed, Mapping):
+            yield from _choices(checker, config, listed, f"{prefix}{key}.")
+        elif where not in sections or f"{where}.{name}" in _UNVARIED:
+            remedy = f"It takes keys of {', '.join(sections)}, but for {', '.join(_UNVARIED)}."
+            checker.refuse(f"`multiverse` cannot vary `{prefix}{key}`.", remedy)
+        elif not (isinstance(listed, list) and listed):
+            checker.refuse(f"`multiverse.{prefix}{key}` is no list.", "List the values to try.")
+        else:
+            read = [
+                checker.values(sections[where], {name: v}, f"multiverse.{where}") for v in listed
+            ]
+            values = [each[name] for each in read if each]
+            if len(set(map(repr, values))) < len(values):
+                checker.refuse(f"`multiverse.{prefix}{key}` repeats a value.", "List each once.")
+            yield f"{where}.{name}", values
 
 
 _MOST_TRIED = 20

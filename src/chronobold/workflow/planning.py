@@ -3,6 +3,7 @@
 import os
 from dataclasses import asdict, replace
 
+from chronobold.core.cleaning_options import PreprocessOptions
 from chronobold.core.errors import InputError, raise_all
 from chronobold.datasets.inventory import Inventory
 from chronobold.datasets.options import EventOptions
@@ -12,6 +13,7 @@ from chronobold.io.layout import OutputLayout, digest
 from chronobold.stages.config import Config
 from chronobold.stages.plan import Plan
 from chronobold.workflow.checks import align_grids, check_plan
+from chronobold.workflow.choices import multiverse_errors
 from chronobold.workflow.idle import dropped_options, idle_settings
 from chronobold.workflow.inventory import foresee_download, foresee_simulation, survey_dataset
 
@@ -33,6 +35,7 @@ def make_plan(
         if not common:
             plan.inventory.warnings += idle_settings(config, plan.inventory.simulated)
         check_plan(plan)
+        raise_all(multiverse_errors(plan))
     return plan
 
 
@@ -71,21 +74,42 @@ def _located(error: InputError, where: str) -> list[InputError]:
 
 
 def _plan_analyses(plan: Plan, is_cluster_job: bool) -> None:
-    configs, errors = plan.config.analyses, []
-    # Subjects are brought to one grid if any analysis decodes across them.
-    is_across = any(config.cv.scheme == "subject" for config in configs.values())
-    plan.config = replace(plan.config, cv=CvOptions(scheme="subject" if is_across else "run"))
-    if not is_cluster_job:
-        if not plan.config.first_level.tool:  # each analysis's survey has those that concern it
-            plan.inventory.warnings.clear()
-        plan.inventory.warnings += idle_settings(plan.config, plan.inventory.simulated)
-        align_grids(plan)
-    for name, config in configs.items():
+    errors = []
+    _as_cleaning(plan, is_cluster_job)
+    for name, config in plan.config.analyses.items():
         try:
-            plan.analyses[name] = make_plan(config, is_cluster_job, name, plan)
+            common = _cleaning_for(plan, config.preprocess, is_cluster_job)
+            plan.analyses[name] = make_plan(config, is_cluster_job, name, common)
         except InputError as error:
             errors += _located(error, f"in analysis '{name}'")
     raise_all(errors)
+
+
+def _as_cleaning(plan: Plan, is_cluster_job: bool) -> None:
+    """Make it the plan of what the analyses with its `preprocess` have in common."""
+    config = plan.config
+    users = [each for each in config.analyses.values() if each.preprocess == config.preprocess]
+    # Subjects are brought to one grid if any of them decodes across subjects.
+    is_across = any(each.cv.scheme == "subject" for each in users)
+    plan.config = replace(config, cv=CvOptions(scheme="subject" if is_across else "run"))
+    if not is_cluster_job:
+        if not config.first_level.tool:  # each analysis's survey has those that concern it
+            plan.inventory.warnings.clear()
+        plan.inventory.warnings += idle_settings(plan.config, plan.inventory.simulated)
+        align_grids(plan)
+
+
+def _cleaning_for(study: Plan, options: PreprocessOptions, is_cluster_job: bool) -> Plan:
+    """Its folder is named after its settings, so no other analysis can change that."""
+    if options == study.config.preprocess:
+        return study
+    if (name := digest(asdict(options))) not in study.cleanings:
+        plan = _laid_out(replace(study.config, preprocess=options), is_cluster_job, "", None)
+        plan.layout = study.layout.of_cleaning(name)
+        _plan_localisers(plan, is_cluster_job)
+        _as_cleaning(plan, is_cluster_job)
+        study.cleanings[name] = plan
+    return study.cleanings[name]
 
 
 def _join(plan: Plan, common: Plan, is_cluster_job: bool) -> None:
@@ -95,7 +119,8 @@ def _join(plan: Plan, common: Plan, is_cluster_job: bool) -> None:
         inventory.warnings += dropped_options(common.config, plan.config)
         inventory.is_whole = all(plan.run_keys(u) == common.run_keys(u) for u in plan.units)
     shares_rois = inventory.is_whole and plan.config.rois == common.config.rois
-    plan.layout = common.layout.of_analysis(plan.name, shares_rois)
+    study = OutputLayout(common.layout.study)
+    plan.layout = study.of_analysis(plan.name, shares_rois, common.layout.cleaning)
 
 
 def _plan_localisers(plan: Plan, is_cluster_job: bool) -> None:

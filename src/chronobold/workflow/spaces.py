@@ -12,11 +12,15 @@ from chronobold.io.formats import hemisphere_files, kind_of
 from chronobold.stages.plan import Plan
 
 
-def space_errors(plan: Plan) -> list[InputError]:
-    errors = [
+def misfit_errors(plan: Plan) -> list[InputError]:
+    return [
         InputError(key, f"It needs {needed}, and the runs hold {KINDS[plan.kind].noun}.", remedy)
         for key, needed, remedy in _misfits(plan)
     ]
+
+
+def space_errors(plan: Plan) -> list[InputError]:
+    errors = misfit_errors(plan)
     if errors or plan.makes_dataset:
         return errors
     checked = set()

@@ -43,7 +43,7 @@ _MANIFEST = "manifest.json"
 _MOST_REASONS = 12
 _LONGEST_NAME = 100
 #: The manual lets users delete a subject's cleaned series, which are most of the folder's size.
-_DISPOSABLE = re.compile(r"sub-[^/]+/preprocess")
+_DISPOSABLE = re.compile(r"(cleanings/[^/]+/)?sub-[^/]+/preprocess")
 
 
 @dataclass(frozen=True)

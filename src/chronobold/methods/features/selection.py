@@ -17,6 +17,7 @@ from chronobold.core.options import Fraction, Trees, option
 from chronobold.core.runs import Run, Space, share_kernel
 from chronobold.core.target import CLASSES, Target
 
+USUAL_VOXELS = 10_000
 _AUTO_COUNTS = (30, 100, 300, 1000, 3000, 10_000)
 
 
@@ -84,7 +85,7 @@ class FeatureOptions:
         if isinstance(self.n_voxels, str):
             return min(_AUTO_COUNTS[-1], available)
         if self.n_voxels or (self.method == "anova" and not self.fraction):
-            return min(self.n_voxels or 10_000, available)
+            return min(self.n_voxels or USUAL_VOXELS, available)
         return max(1, round((self.fraction or 0.01) * available))
 
 
