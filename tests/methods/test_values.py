@@ -56,7 +56,7 @@ def test_a_method_finds_what_was_planted_and_predicts_the_same_once_saved(kind, 
         assert set(row) == ({"predicted", "sd"} if kind == "joint" else {"predicted"})
 
 
-@pytest.mark.parametrize("kind", sorted(set(METHODS) - {*ABLE, "pattern"}))
+@pytest.mark.parametrize("kind", sorted(set(METHODS) - {*ABLE, "pattern", "adaptive"}))
 def test_the_other_methods_refuse_numbers(kind):
     with pytest.raises(ValueError, match="predicts only classes"):
         decoder_class(kind)(**NUMBER).fit(*planted("number")[:2])

@@ -53,7 +53,7 @@ NOT_RUN |= {"join_analyses", "analysis_differences", "report_analyses", "roi_dif
 # tests/workflow/test_regions.py runs these, and checks those that read the user's files.
 NOT_RUN |= {"localiser", "between_groups", "decode_regions", "regions"}
 NOT_RUN |= {"rsa_between_groups"}  # tests/stages/test_patterns.py runs it
-NOT_RUN |= {"behaviour_participants", "evidence_differences"}  # these need several subjects
+NOT_RUN |= {"behaviour_participants", "evidence_differences", "lend"}  # these need several subjects
 
 
 @pytest.fixture(scope="module")

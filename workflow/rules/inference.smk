@@ -1,9 +1,10 @@
-from chronobold.stages import inference
+from chronobold.stages import inference, lending
 
 
 rule permute:
     input:
         unpack(study_files),
+        unpack(lambda w: lending.loans(PLAN, w.roi, w.method, w.numbers)),
         kernel=lambda w: prepared_files(w).get("kernel", []),
     output:
         scores=OUT.of_part("scores.csv", part="{numbers}", stage="inference"),

@@ -44,7 +44,7 @@ rule analysis_differences:
         mem_mb=memory("study"),
         runtime=minutes("study"),
     params:
-        schemes=lambda w: [(name, plan.config.cv.scheme) for name, plan in PLAN.analyses.items()],
+        are_independent=lambda w: [(name, plan.inference.of_methods().are_independent) for name, plan in PLAN.analyses.items()],
         unlike=lambda w: comparisons.unlike_methods(PLAN),
     script:
         "../scripts/analysis_differences.py"

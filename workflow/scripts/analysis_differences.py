@@ -2,7 +2,7 @@ from chronobold.stages.comparisons import write_analysis_differences
 from chronobold.stages.job import job
 
 with job(snakemake):
-    schemes = dict(snakemake.params.schemes)
+    are_independent = dict(snakemake.params.are_independent)
     write_analysis_differences(
-        snakemake.input.summaries, schemes, snakemake.params.unlike, snakemake.output.table
+        snakemake.input.summaries, are_independent, snakemake.params.unlike, snakemake.output.table
     )

@@ -191,6 +191,11 @@ class RunSource(RunFiles):
     kind: str = "volume"
     places: str = ""
 
+    def has_grid_of(self, other: "RunSource") -> bool:
+        rows = zip(self.affine, other.affine, strict=True)
+        close = all(abs(a - b) <= 1e-3 for pair in rows for a, b in zip(*pair, strict=True))
+        return close and self.shape[:3] == other.shape[:3] and self.places == other.places
+
     @classmethod
     def from_dict(cls, fields: Mapping[str, Any]) -> "RunSource":
         """Undo `dataclasses.asdict`, also after JSON has turned tuples into lists."""

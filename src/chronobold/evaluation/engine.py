@@ -196,6 +196,8 @@ class PreparedFold:
         decoder = self.build()
         if searched := self._validation.stored.searched(self.fold):
             decoder.resume(searched)
+        if prior := self._validation.stored.prior(self.fold, self._labels):
+            decoder.borrow_from(prior)
         reselect = self._reselect if self._validation.selects else None
         return decoder.fit_selected(self.training, self.labels, reselect)
 

@@ -1,7 +1,7 @@
 """What may be claimed: whether a test holds in a design, and the group's test of any score."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -127,6 +127,13 @@ class Inference:
     are_independent: bool = True
     is_auto: bool = True
     seed: int = 0
+    #: The methods whose subjects lend each other their patterns.
+    borrowing: tuple[str, ...] = ()
+
+    def of_methods(self, *names: str) -> "Inference":
+        """For the scores of these methods, or of all."""
+        borrows = bool(set(names or self.borrowing) & set(self.borrowing))
+        return replace(self, are_independent=self.are_independent and not borrows)
 
     def claim(self, scores: Sequence[SubjectScore]) -> Claim:
         is_permuted = self.is_auto and all(score.null is not None for score in scores)
@@ -208,7 +215,7 @@ class Inference:
         Sign flips make use of how alike the tests are, and give no p below a test's own.
         """
         is_enough = len(p_values) > 1 and (np.isfinite(excess).sum(axis=0) >= _TO_FLIP).all()
-        if not (self.are_independent and is_enough):
+        if not (self.of_methods().are_independent and is_enough):
             return holm(p_values.tolist())
         return np.asarray(np.maximum(Tester.of_regions(self.seed).against_zero(excess).p, p_values))
 

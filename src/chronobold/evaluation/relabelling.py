@@ -34,8 +34,8 @@ class InferenceOptions:
     )
     per_job: Annotated[Count, Le(100_000)] | None = option(
         None,
-        "Relabellings in one job. Default: 100, or 5 for methods with a job for each fold. A "
-        "study may have 100,000 such jobs.",
+        "Relabellings in one job. Default: 100, 20 with `borrow`, and 5 for methods with a job "
+        "for each fold. A study may have 100,000 such jobs.",
     )
 
 

@@ -20,6 +20,7 @@ from chronobold.evaluation.study import Labels
 from chronobold.methods.delay import learn_delay
 from chronobold.methods.features.projections import Projection, fold_projection
 from chronobold.methods.features.selection import EstimateCache, FeatureOptions, Selection, select
+from chronobold.methods.hooks import Prior
 from chronobold.methods.scans.search import ShiftOptions, Shifts, fit_shifts
 
 #: Cuts a fold's training side, and its labels, from all runs.
@@ -84,6 +85,10 @@ class Stored:
 
     def shifts(self, fold: Fold) -> Mapping[str, float] | None:
         """Each subject's label shift."""
+        return None
+
+    def prior(self, fold: Fold, labels: Labels) -> Prior | None:
+        """What the other subjects lend. It also holds under the relabelling that gave `labels`."""
         return None
 
     def searched(self, fold: Fold) -> Rows:

@@ -42,8 +42,8 @@ class Decoder(WorkflowHooks):
     n_jobs : int, default=1
         The number of threads, for a method that can use several. It changes no result.
     target : 'classes' or 'number' or 'angle', default='classes'
-        What the labels are. Only `Joint`, `TimeDomain`, `LSS`, `LSA`, `Pattern`, `Average` and
-        `Spatiotemporal` predict numbers and angles.
+        What the labels are. Only `Joint`, `TimeDomain`, `LSS`, `LSA`, `Pattern`, `Adaptive`,
+        `Average` and `Spatiotemporal` predict numbers and angles.
     period : float or None, default=None
         With angles, the full turn in their units: 180 for orientations, 360 for directions.
 

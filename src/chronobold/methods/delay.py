@@ -45,15 +45,19 @@ def agreement(targets: Array, predictions: Array) -> Array:
     return np.asarray(both / np.maximum(np.sqrt(left * right), np.finfo(float).tiny))
 
 
-def merits(correlations: Array, n_values: float, delays_s: Array) -> Array:
+def merits(
+    correlations: Array, n_values: float, delays_s: Array, usual_s: float = CANONICAL_DELAY_S
+) -> Array:
     """Twice the log posterior of `correlations` (..., delays), each taken over `n_values`."""
     evidence = -n_values * np.log1p(-(np.clip(correlations, 0, 1 - 1e-9) ** 2))
-    return np.asarray(evidence - ((delays_s - CANONICAL_DELAY_S) / _DELAY_SD_S) ** 2)
+    return np.asarray(evidence - ((delays_s - usual_s) / _DELAY_SD_S) ** 2)
 
 
-def best_delay(correlations: Array, n_values: float, delays_s: Array) -> float:
+def best_delay(
+    correlations: Array, n_values: float, delays_s: Array, usual_s: float = CANONICAL_DELAY_S
+) -> float:
     """The most probable delay, placed between the candidates by a parabola through three."""
-    merit = merits(correlations, n_values, delays_s)
+    merit = merits(correlations, n_values, delays_s, usual_s)
     best = int(merit.argmax())
     if not 0 < best < len(merit) - 1:
         return float(delays_s[best])

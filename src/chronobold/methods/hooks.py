@@ -5,7 +5,7 @@ A method overrides those that apply to it. A user of the Python API calls none, 
 """
 
 from abc import ABCMeta
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -19,6 +19,19 @@ class FeatureMap:
 
     values: Array
     volumes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """What other subjects lend: `patterns` (features, classes) for the test runs, and a delay.
+
+    `of_training` (runs, features, classes) is what each training run would get if it were tested.
+    """
+
+    classes: Array
+    patterns: Array
+    of_training: Array
+    delay_s: float
 
 
 def _for_users(names: Iterable[str]) -> list[str]:
@@ -105,6 +118,21 @@ class WorkflowHooks(metaclass=_ListedForUsers):
     def resume(self, searched: Rows) -> None:
         """Before `fit`, take over `searched`: the rows that `search_chunk` gave on these trials."""
         raise NotImplementedError(f"{type(self).__name__} has no search to resume.")
+
+    @property
+    def borrows(self) -> bool:
+        """Whether it must be given a `Prior`, so that the subjects' scores depend on each other."""
+        return False
+
+    def lend(
+        self, runs: Sequence[Run], labels: Sequence[Array], classes: Array
+    ) -> tuple[Array, float]:
+        """For the other subjects' `Prior`: each run's patterns (features, classes), and a delay."""
+        raise NotImplementedError(f"{type(self).__name__} lends nothing.")
+
+    def borrow_from(self, prior: Prior) -> None:
+        """Before `fit`, take over the `prior`."""
+        raise NotImplementedError(f"{type(self).__name__} takes no prior.")
 
     def run_maps(self, run: Run) -> dict[str, FeatureMap]:
         """Maps by name that depend on the test `run`, with `values` (volumes, features)."""

@@ -76,6 +76,11 @@ REFERENCES = {
         "Girardi P, Vesely A, Lakens D, et al. (2024). Post-selection inference in multiverse "
         "analysis (PIMA). Psychometrika 89:542-568.",
     ),
+    "prince2022": (
+        "Prince et al., 2022",
+        "Prince JS, Charest I, Kurzawski JW, et al. (2022). Improving the accuracy of single-trial "
+        "fMRI response estimates using GLMsingle. eLife 11:e77599.",
+    ),
     "mourao2007": (
         "Mourão-Miranda et al., 2007",
         "Mourão-Miranda J, Friston KJ, Brammer M (2007). Dynamic discrimination analysis: a "

@@ -11,6 +11,7 @@ METHODS = {
     "time_domain": "chronobold.methods.time_domain:TimeDomain",
     "lss": "chronobold.methods.lss:LSS",
     "lsa": "chronobold.methods.lsa:LSA",
+    "adaptive": "chronobold.methods.adaptive.decoder:Adaptive",
     "pattern": "chronobold.methods.pattern:Pattern",
     "spatiotemporal": "chronobold.methods.spatiotemporal:Spatiotemporal",
     "average": "chronobold.methods.average:Average",

@@ -163,6 +163,8 @@ def _tested(results: Results, best: Series) -> str:
     if not math.isnan(corrected):
         verdict = "above chance" if corrected <= _ALPHA else "not shown to be above chance"
         return f"That is {verdict} ({b.p_phrase(corrected)}, corrected).{_for_the_null(best)}"
+    if results.config.get("methods", {}).get(best["method"], {}).get("borrow"):
+        return "Its subjects borrow from each other, so only `permutations` gives a test."
     if math.isnan(best["ci_low"]):
         return "The scores do not vary, so there is no interval; `permutations` gives a test."
     if best["ci_low"] > best[results.target.chance_column]:

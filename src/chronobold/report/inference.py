@@ -56,7 +56,8 @@ def _null(results: Results, roi: str, method: str) -> DataFrame:
     return group_null(
         own[results.score_column].to_numpy(),
         [by_subject[subject].to_numpy() for subject in own["subject"]],
-        results.config["cv"]["scheme"] != "subject",
+        results.config["cv"]["scheme"] != "subject"
+        and not results.config["methods"][method].get("borrow"),
         results.config["seed"],
     )
 

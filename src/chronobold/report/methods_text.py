@@ -236,7 +236,9 @@ def _further(results: Results) -> Iterator[str]:
         if config["rsa"]["models"] and "p_value" in results.table("rsa"):
             yield "Each subject's correlation with a model was tested by relabelling the trials."
     yield from behaviour_in_words(results)
-    if estimator := config["betas"]["method"]:
+    if (estimator := config["betas"]["method"]) == "adaptive":
+        yield f"Beta series had a response delay and a ridge for each voxel ({cite('prince2022')})."
+    elif estimator:
         yield (
             f"Beta series were estimated by {estimator.upper()} ({cite('mumford2012')}), with "
             f"{response_in_words(config['betas']['delay_s'])}."

@@ -52,11 +52,13 @@ def betas_section(results: Results) -> b.Section:
     if not options["method"]:
         return b.Section("Beta series")
     files = _table(results, "betas")
+    delay = f"a response delay of {options['delay_s']:g} s"
+    delay = "a delay and a ridge for each voxel" if options["method"] == "adaptive" else delay
     lost = int(files["n_left_out"].sum())
     text = (
         f"{options['method'].upper()} estimates of {b.counted(files['n_trials'].sum(), 'trial')} "
-        f"in {b.counted(len(files), 'run')} were written for the whole brain, with a response "
-        f"delay of {options['delay_s']:g} s. No label was used. betas.csv lists the files."
+        f"in {b.counted(len(files), 'run')} were written for the whole brain, with "
+        f"{delay}. No label was used. betas.csv lists the files."
         + (f" {b.counted(lost, 'trial')} had too few usable scans for an estimate." if lost else "")
     )
     note = "The estimates of one run share noise. Train and test on different runs."

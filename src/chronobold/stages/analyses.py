@@ -33,7 +33,8 @@ def correct_group(summaries: Mapping[str, str], inference: Inference, table: str
 
 def study_inference(plan: Plan) -> Inference:
     """Subjects count as independent if they are in every analysis."""
-    return Inference(plan.inference.are_independent, seed=plan.config.seed)
+    are_apart = (each.inference.of_methods().are_independent for each in plan.each_analysis)
+    return Inference(all(are_apart), seed=plan.config.seed)
 
 
 def report_settings(plan: Plan) -> ReportSettings:

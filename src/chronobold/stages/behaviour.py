@@ -199,7 +199,7 @@ def write_participant_relations(
             test = {"n_subjects": found.known.sum(), "r": found.r}
             test |= dict(zip(("ci_low", "ci_high"), found.interval(), strict=True))
             test["p_value"] = found.p_of_independent_cases()
-            test["descriptive"] = not settings.inference.are_independent
+            test["descriptive"] = not settings.inference.of_methods(method).are_independent
             tests.append(about | test | claim(map(Confounding.of_row, own)).columns)
     write_csv(table, points, ("subject", *_CASE))
     write_csv(group, with_holm(tests), (*_CASE, *_TESTED))

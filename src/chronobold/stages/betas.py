@@ -1,6 +1,6 @@
 """Beta series: each trial's estimate in the whole brain, for work in other tools."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal
@@ -11,15 +11,17 @@ from annotated_types import Ge, Le
 from chronobold.core.arrays import Row
 from chronobold.core.hrf import CANONICAL_DELAY_S, RESPONSE_LENGTH_S, event_regressors
 from chronobold.core.options import option
-from chronobold.core.runs import RunKey
+from chronobold.core.runs import Run, RunKey
+from chronobold.core.space import Space
 from chronobold.io.files import atomic_folder, write_json
 from chronobold.io.layout import GROUP, MASK, MEMBERS, REMOVED, SERIES, run_file, run_files
-from chronobold.io.maps import read_space, with_extension, write_maps
-from chronobold.io.matrices import StoredMatrix
+from chronobold.io.maps import read_space, with_extension, write_map, write_maps
 from chronobold.io.results import read_csv, write_csv
+from chronobold.methods.adaptive.model import DELAYS_S, Evidence, Responses, WhitenedScans
 from chronobold.methods.lsa import LSA
 from chronobold.methods.lss import LSS
-from chronobold.stages.inputs import load_runs
+from chronobold.stages.inputs import load_runs, load_series
+from chronobold.stages.rois import read_brain
 from chronobold.stages.stage import Plan, Stage
 
 INDEX = "index.csv"
@@ -39,12 +41,16 @@ _SCALE = (
 
 @dataclass(frozen=True, kw_only=True)
 class BetaOptions:
-    method: Literal["lss", "lsa"] | None = option(
+    method: Literal["lss", "lsa", "adaptive"] | None = option(
         None, "The estimator. `betas: lss` is short for `betas: {method: lss}`. Default: no files."
     )
     delay_s: Annotated[float, Ge(-2), Le(14)] = option(
         CANONICAL_DELAY_S, "The response's delay. It cannot be `learnt`: betas read no label."
     )
+
+    def __post_init__(self) -> None:
+        if self.method == "adaptive" and self.delay_s != CANONICAL_DELAY_S:
+            raise ValueError("adaptive finds each voxel's delay, and takes no delay_s")
 
 
 @dataclass(frozen=True)
@@ -66,29 +72,42 @@ def regressor_peak(duration_s: float, delay_s: float) -> float:
 def write_betas(
     cleaned: str, keys: Sequence[RunKey], trials: str, settings: BetaSettings, folder: str
 ) -> None:
-    """One subject's runs, each inside its own brain mask. One run at a time is in memory."""
-    method, events = settings.method, read_csv(trials)
-    estimator = (LSS if method == "lss" else LSA)(delay_s=settings.delay_s)
-    index: list[Row] = []
-    with atomic_folder(folder) as scratch:
-        for key, path in zip(keys, run_files([cleaned], keys, SERIES), strict=True):
+    """One subject's runs, each inside its own brain mask. One run at a time is in memory.
+
+    `adaptive` learns from all runs, and so has the voxels that they share.
+    """
+    method, events, index = settings.method, read_csv(trials), list[Row]()
+    brain = read_brain(run_files([cleaned], keys, SERIES)) if method == "adaptive" else None
+
+    def runs() -> Iterator[tuple[RunKey, Run, list[dict[str, str]]]]:
+        for key in keys:
             own = [row for row in events if row["name"] == key.name]
-            decoded = [row for row in own if row["status"] == "decoded"]
-            if not decoded:
-                continue
-            space = read_space(with_extension(run_file(cleaned, key.name, MASK)))
-            (run,), _ = load_runs([cleaned], [key], [StoredMatrix(path)], own, space)
+            if any(row["status"] == "decoded" for row in own):
+                space = read_space(with_extension(run_file(cleaned, key.name, MASK)))
+                space = Space.of(brain.common, brain.grid) if brain else space
+                series = load_series([cleaned], [key], space)
+                yield key, load_runs([cleaned], [key], series, own, space)[0][0], own
+
+    with atomic_folder(folder) as scratch:
+        estimate = (LSA if method == "lsa" else LSS)(delay_s=settings.delay_s).transform
+        if brain:
+            responses = Responses.fit([Evidence.of(WhitenedScans(run)) for _, run, _ in runs()])
+            estimate = responses.of_run
+            stem = f"{scratch}/sub-{keys[0].subject}_desc-adaptive_delay"
+            write_map(stem, DELAYS_S[responses.delays], Space.of(brain.common, brain.grid))
+        for key, run, own in runs():
+            decoded, space = [row for row in own if row["status"] == "decoded"], run.space
             stem = run_file(scratch, key.name, f"desc-{method}_betaseries")
             names = [f"trial_{row['trial']}" for row in decoded]
             image = stem + space.geometry.extension
-            write_maps(image, estimator.transform(run), space, names=names)
+            write_maps(image, estimate(run), space, names=names)
             rows: list[Row] = [{k: row[k] for k in row if k not in _OURS} for row in decoded]
             for row in rows:
                 row["regressor_peak"] = regressor_peak(float(row["duration"]), settings.delay_s)
             write_csv(f"{stem}.csv", rows, _COLUMNS)
             description = {
                 "Estimator": method.upper(),
-                "ResponseDelay": settings.delay_s,
+                "ResponseDelay": None if brain else settings.delay_s,
                 "Units": f"{_UNITS[settings.scaling]}, per unit of the regressor",
                 "Scale": _SCALE,
                 "Volumes": names,

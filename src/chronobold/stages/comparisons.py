@@ -143,17 +143,17 @@ def write_evidence_differences(
 
 def write_analysis_differences(
     summaries: Sequence[str],
-    schemes: Mapping[str, str],
+    are_independent: Mapping[str, bool],
     unlike: Sequence[tuple[str, str, str, str]],
     table: str,
 ) -> None:
-    """`schemes` holds each analysis's by its name, in the order of the `summaries`.
+    """`are_independent` says that of each analysis's subjects, in the order of the `summaries`.
 
     `unlike` is what `unlike_methods` gives.
     """
-    pairs = zip(schemes, summaries, strict=True)
+    pairs = zip(are_independent, summaries, strict=True)
     rows = [row | {"analysis": name} for name, path in pairs for row in read_csv(path)]
-    dependent = [name for name, scheme in schemes.items() if scheme == "subject"]
+    dependent = [name for name, are_apart in are_independent.items() if not are_apart]
     found = paired_differences(rows, "analysis", ["roi", "method"], dependent)
     differing = {tuple(names): keys for *names, keys in unlike}
     for row in found:
@@ -172,7 +172,7 @@ def unlike_methods(plan: Plan) -> list[tuple[str, str, str, str]]:
 
 
 def _settings(plan: Plan, _: str) -> Compared:
-    return Compared(list(plan.rois.values()), plan.inference.are_independent)
+    return Compared(list(plan.rois.values()), plan.inference.of_methods().are_independent)
 
 
 def _targets(plan: Plan) -> list[str]:

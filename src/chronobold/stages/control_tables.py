@@ -50,5 +50,12 @@ def with_mean_signal(
     for row in group:
         scores = excess[case_of(row)].items()
         gains = np.array([score - of_mean[subject, row["roi"]] for subject, score in scores])
-        found.append(row | {"p_beyond_mean": p_of_mean(gains, inference.are_independent)})
+        found.append(
+            row
+            | {
+                "p_beyond_mean": p_of_mean(
+                    gains, inference.of_methods(row["method"]).are_independent
+                )
+            }
+        )
     return found

@@ -106,7 +106,7 @@ def participants_file(plan: Plan) -> str:
 
 
 def grouping(plan: Plan, _: str) -> Grouping:
-    config, are_independent = plan.config, plan.inference.are_independent
+    config, are_independent = plan.config, plan.inference.of_methods().are_independent
     column = config.groups.column or ""
     return Grouping(column, plan.inventory.subjects, config.events.predicted, are_independent)
 

@@ -18,11 +18,12 @@ from chronobold.evaluation.places import Place, for_many_fits, validations
 from chronobold.evaluation.questions.decode import Decode
 from chronobold.evaluation.relabelling import ENOUGH, InferenceOptions, Relabelling
 from chronobold.evaluation.significance import ALPHA
-from chronobold.evaluation.steps import StoredKernel
+from chronobold.evaluation.steps import Stored, StoredKernel
 from chronobold.evaluation.study import Method, Study
 from chronobold.io.matrices import read_kernel
 from chronobold.io.results import read_csv, write_csv
 from chronobold.stages.inputs import kept_columns
+from chronobold.stages.lending import borrowed
 from chronobold.stages.stage import Plan, Stage
 from chronobold.stages.tasks import numbers_of
 
@@ -40,11 +41,20 @@ class Permuting:
 
 
 def permute(
-    study: Study, settings: Permuting, place: Place, span: str, kernel: str | None, n_jobs: int
+    study: Study,
+    settings: Permuting,
+    place: Place,
+    span: str,
+    kernel: str | None,
+    n_jobs: int,
+    loans: str | None = None,
 ) -> list[Row]:
     """All of a place's parts get the same relabellings, so their largest score has a null too."""
     relabellings, numbers = settings.relabeller.of(study), numbers_of(span)
-    stored, rows = StoredKernel(read_kernel(kernel, 0)), []
+    products, rows = read_kernel(kernel, 0), []
+    stored: Stored = StoredKernel(products)
+    if loans:
+        stored = borrowed(study, settings.method, settings.relabeller, loans, products)
     for batch in place.batches(study):
         parts = [for_many_fits(part) for part in place.parts(study, batch)]
         own = validations(parts, settings.method, stored, n_jobs)
@@ -133,7 +143,10 @@ def _gather(plan: Plan, _: str) -> Gathering:
 
 
 def per_job(plan: Plan, method: str) -> int:
-    return plan.config.inference.per_job or (5 if plan.decoders[method].is_heavy else _PER_JOB)
+    decoder = plan.decoders[method]
+    return plan.config.inference.per_job or (
+        5 if decoder.is_heavy else 20 if decoder.borrows else _PER_JOB
+    )
 
 
 def effort(plan: Plan, method: str) -> int:

@@ -232,7 +232,8 @@ class Plan:
     def inference(self) -> Inference:
         config = self.config
         is_auto = config.inference.relabelling == "auto"
-        return Inference(config.cv.scheme != "subject", is_auto, config.seed)
+        borrowing = tuple(self.methods[key] for key, each in self.decoders.items() if each.borrows)
+        return Inference(config.cv.scheme != "subject", is_auto, config.seed, borrowing)
 
     def unit_files(self, stage: str, suffix: str) -> list[str]:
         return [self.layout.of_unit(stage, suffix, unit) for unit in self.units]

@@ -1,7 +1,7 @@
 """Tables on each subject's predictions, and statistics over subjects."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -173,7 +173,7 @@ def group_summary(results: Sequence[Result], inference: Inference) -> list[Row]:
     for roi, methods in by_roi.items():
         for method, own in methods.items():
             target, scores = own[0].scored.target, [result.score for result in own]
-            row = {"roi": roi, "method": method} | inference.of_group(
+            row = {"roi": roi, "method": method} | inference.of_methods(method).of_group(
                 scores, *score_columns(target)
             )
             if target.is_continuous:
@@ -183,7 +183,9 @@ def group_summary(results: Sequence[Result], inference: Inference) -> list[Row]:
     return [row | claim for row, claim in zip(with_holm(rows), claims, strict=True)]
 
 
-def group_differences(results: Results, independent: bool) -> Iterator[Row]:
+def group_differences(
+    results: Results, independent: bool, borrowing: Collection[str] = ()
+) -> Iterator[Row]:
     """Paired t-tests over subjects, corrected for the number of pairs in the ROI."""
     for roi, methods in _by_method(results).items():
         rows = []
@@ -201,7 +203,9 @@ def group_differences(results: Results, independent: bool) -> Iterator[Row]:
                     "difference": estimate.value,
                     "ci_low": estimate.low,
                     "ci_high": estimate.high,
-                    "descriptive": not independent or len(gains) < 2,
+                    "descriptive": not independent
+                    or len(gains) < 2
+                    or bool({first, second} & {*borrowing}),
                     "p_value": estimate.p_value,
                 }
             )

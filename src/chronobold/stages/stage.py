@@ -27,6 +27,7 @@ NAMES = (
     "label_shift",
     "shift_baselines",
     "windows",
+    "lending",
     "decode",
     "glm",
     "betas",

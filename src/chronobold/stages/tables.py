@@ -152,7 +152,9 @@ def write_tables(
         "group": group,
         "controls": controls,
         "group_controls": group_controls(controls, inference),
-        "group_differences": group_differences(results, inference.are_independent),
+        "group_differences": group_differences(
+            results, inference.are_independent, inference.borrowing
+        ),
         "design": _designs(inputs.designs, trials if settings.has_onsets else (), target),
         "quality": run_quality(keys, scans, sidecars),
         "exclusions": exclusions(settings.excluded, trials, keys, scans, sidecars),

@@ -145,15 +145,9 @@ def _check_classes(unit: str, runs: Sequence[RunSource]) -> None:
         )
 
 
-def _same_grid(one: RunSource, other: RunSource) -> bool:
-    rows = zip(one.affine, other.affine, strict=True)
-    close = all(abs(a - b) <= 1e-3 for pair in rows for a, b in zip(*pair, strict=True))
-    return close and one.shape[:3] == other.shape[:3] and one.places == other.places
-
-
 def _align_grids(plan: Plan, runs: Sequence[RunSource]) -> None:
     first, inventory = runs[0], plan.inventory
-    moved = [run for run in runs if not _same_grid(run, first)]
+    moved = [run for run in runs if not run.has_grid_of(first)]
     if moved and first.betas:
         problem = f"It is not on the grid of {first.bold}, and `cv: subject` decodes them together."
         raise InputError(moved[0].bold, problem, "Estimate the models in one template space.")
@@ -268,7 +262,7 @@ def _header(plan: Plan, run: RunSource) -> Header:
 def _are_unaligned(runs: Sequence[RunSource]) -> bool:
     """Of one run for each participant. Without a `space`, equal grids suggest a template."""
     first = runs[0]
-    is_own = bool(first.space) or not all(_same_grid(run, first) for run in runs)
+    is_own = bool(first.space) or not all(run.has_grid_of(first) for run in runs)
     return len(runs) > 1 and first.space in NATIVE_SPACES and is_own
 
 

@@ -8,10 +8,13 @@ import numpy as np
 
 from chronobold.core.arrays import Array, Rows
 from chronobold.core.bins import in_bins
+from chronobold.core.hrf import CANONICAL_DELAY_S
 from chronobold.core.options import option
 from chronobold.core.runs import Run
 from chronobold.methods.base import Decoder, FeatureMap
 from chronobold.methods.delay import DELAYS_S, Delay, agreement, best_delay, check_delay
+from chronobold.methods.hooks import Prior
+from chronobold.methods.joint.borrowing import run_patterns, with_borrowed
 from chronobold.methods.joint.evidence import (
     CourseModel,
     CourseNoise,
@@ -22,7 +25,7 @@ from chronobold.methods.joint.evidence import (
 )
 from chronobold.methods.joint.first_format import FirstModel
 from chronobold.methods.joint.regression import JointRegression
-from chronobold.methods.joint.spatial import fit_filters
+from chronobold.methods.joint.spatial import SpatialFit, fit_filters
 from chronobold.methods.joint.training import WhitenedRuns, common_delays
 from chronobold.methods.learn.ridge import Readout
 
@@ -60,8 +63,15 @@ class Joint(Decoder):
         "If the training trials come in blocks of one class, let a test trial borrow evidence "
         "from its neighbours.",
     )
+    borrow: bool = option(
+        False,
+        "Take the other subjects as a prior for the patterns and the delay. The subjects must "
+        "share their voxels or regions, and the group's test then needs `permutations`.",
+    )
 
     def __post_init__(self) -> None:
+        if self.borrow and self.target != "classes":
+            raise ValueError("borrow is for classes")
         if self.delay_s is not None:
             check_delay(self.delay_s)
         if self.target != "classes" and self._set_delay_s is not None and self._set_delay_s < 2:
@@ -83,8 +93,11 @@ class Joint(Decoder):
         training = WhitenedRuns.of(runs, common_delays(runs, values))
         delays_s = DELAYS_S if self._set_delay_s is None else np.array([self._set_delay_s])
         spatial = fit_filters(training, values, delays_s, self.weigh_voxels)
-        fits = agreement(training.courses(values, delays_s), spatial.left_out[:, None])
-        self.delay_s_ = best_delay(fits, spatial.left_out.size, delays_s)
+        targets, usual_s = training.courses(values, delays_s), CANONICAL_DELAY_S
+        if self.borrow:
+            spatial, usual_s = self._borrowing(spatial, training, targets, delays_s, contrasts)
+        fits = agreement(targets, spatial.left_out[:, None])
+        self.delay_s_ = best_delay(fits, spatial.left_out.size, delays_s, usual_s)
         self.noise_correlation_ = training.correlation
         self.persistence_ = persistence(runs, codes, shares) if self.pool_repeats else 0.0
 
@@ -109,6 +122,36 @@ class Joint(Decoder):
         self._training, self._spatial = training, spatial
         self._variability = model.noise.variability
         self._profile = dict(zip(delays_s.tolist(), fits.tolist(), strict=True))
+
+    @property
+    def borrows(self) -> bool:
+        return self.borrow
+
+    def lend(
+        self, runs: Sequence[Run], labels: Sequence[Array], classes: Array
+    ) -> tuple[Array, float]:
+        return run_patterns(runs, labels, classes)
+
+    def borrow_from(self, prior: Prior) -> None:
+        self._prior = prior
+
+    def _borrowing(
+        self,
+        own: SpatialFit,
+        training: WhitenedRuns,
+        targets: Array,
+        delays_s: Array,
+        contrasts: Array,
+    ) -> tuple[SpatialFit, float]:
+        """The filters, and the delay to expect."""
+        if not hasattr(self, "_prior"):
+            raise ValueError("borrow needs the other subjects, which only the workflow has.")
+        prior, columns = self._prior, self._prior.classes.searchsorted(self.classes_)
+        patterns = np.array([prior.patterns, *prior.of_training])[..., columns]
+        fit, self.borrowed_share_ = with_borrowed(
+            own, training, targets, delays_s, patterns @ contrasts
+        )
+        return fit, prior.delay_s
 
     @property
     def _set_delay_s(self) -> float | None:
@@ -178,6 +221,7 @@ class Joint(Decoder):
             "trial_variability": self._variability,
             "common_responses": len(self._training.common_delays_s),
         }
+        fit |= {"borrowed_share": self.borrowed_share_} if self.borrow else {}
         profile = [{"delay_s": delay, "left_out_r": r} for delay, r in self._profile.items()]
         return {"fit": [fit], "delays": profile}
 

@@ -309,6 +309,11 @@ class WhitenedRuns:
             [each.astype(np.float32) @ self._reader.data(run)[:, chosen] for run, each in pairs]
         )
 
+    def through(self, weights: Array) -> Array:
+        """The rows times `weights` (features, columns), shape (rows, columns)."""
+        pairs, weights = zip(self.runs, self.whiteners, strict=True), weights.astype(np.float32)
+        return np.vstack([each @ (self._reader.data(run) @ weights) for run, each in pairs])
+
     def sums(self, coefficients: Array) -> Array:
         """Sums of the rows, weighted by `coefficients` (rows, sums); shape (features, sums)."""
         total = np.zeros((coefficients.shape[1], self.runs[0].n_features), np.float32)

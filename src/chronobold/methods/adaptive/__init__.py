@@ -1,0 +1,1 @@
+"""A response, noise regressors and shrinkage for each voxel, as in GLMsingle."""
