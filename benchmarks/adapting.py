@@ -72,7 +72,7 @@ def simulated_borrowing(seeds, n_subjects):
 
 
 def borrowing_level(count, n_relabellings=19):
-    """Of groups of five on noise: the mean score, and the rates of the group's test and a t-test."""
+    """Of groups of five on noise: the mean score, and how often each of two tests rejects."""
     found, quick = [], {"weigh_voxels": False, "delay_s": 6.0}
     for seed in range(count):
         design = {"signal": 0, "n_runs": 2, "n_trials": 24, "classes": ["a", "b"]}

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from chronobold.evaluation.distances import crossnobis
     from chronobold.evaluation.searchlight.maps import searchlight
     from chronobold.io.models import load_model, save_model
+    from chronobold.methods.adaptive.decoder import Adaptive
     from chronobold.methods.average import Average
     from chronobold.methods.base import Decoder
     from chronobold.methods.joint.decoder import Joint
@@ -39,7 +40,7 @@ if TYPE_CHECKING:
     from chronobold.workflow.notebook import load_runs
 
 __all__ = [
-    "CNN", "DBN", "DMLHMM", "LSA", "LSS", "MCKR", "Average", "DataWarning", "Decoder",
+    "CNN", "DBN", "DMLHMM", "LSA", "LSS", "MCKR", "Adaptive", "Average", "DataWarning", "Decoder",
     "Evaluation", "Events", "InputError", "Joint", "Pattern", "Run", "Scanwise", "SingleScan",
     "Space", "Spatiotemporal", "TimeDomain", "WindowSearch", "cross_validate", "crossnobis",
     "load_model", "load_runs", "save_model", "searchlight", "snakefile", "timecourse",

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from chronobold.core.hrf import CANONICAL_DELAY_S
 from chronobold.evaluation.glm import strongest_volumes
 from chronobold.io.files import read_json
 from chronobold.io.layout import GROUP, discriminating_stem, selector_name, slug
@@ -32,6 +33,7 @@ def maps_section(results: Results) -> b.Section:
         ranked = results.table("group", roi=roi).sort_values(results.score_column, ascending=False)
         for method in ranked["method"]:
             pictures = [p for kind in _MEANINGS if (p := _picture(results, roi, method, kind))]
+            pictures += _delay_pictures(results, roi, method)
             if pictures and blocks:
                 blocks.append(b.Folded(f"{method}{results.in_roi(roi)}", pictures))
             else:
@@ -51,6 +53,18 @@ def maps_section(results: Results) -> b.Section:
             )
         blocks.insert(0, b.Text(note, "note"))
     return b.Section("Maps", blocks)
+
+
+def _delay_pictures(results: Results, roi: str, method: str) -> list[b.Picture]:
+    if not (found := results.map(results.units[0], roi, method, "delay")):
+        return []
+    later = {"delay": np.where(found["seconds"] > 0, found["seconds"] - CANONICAL_DELAY_S, 0)}
+    figure = results.draw(later, roi, "seconds after the canonical", in_units=True)
+    caption = (
+        f"The delay that {method} gave each response{results.in_roi(roi)}. Where the task drives "
+        "nothing, it is the usual one."
+    )
+    return [b.Picture(f"delay_roi-{slug(roi)}_method-{slug(method)}", figure, caption)]
 
 
 def _picture(results: Results, roi: str, method: str, kind: str) -> b.Picture | None:

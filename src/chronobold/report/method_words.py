@@ -181,6 +181,12 @@ def _betas(options: Options, setting: Setting) -> Iterator[str]:
     yield _learner(options, setting)
 
 
+def _adaptive(options: Options, setting: Setting) -> Iterator[str]:
+    yield from _centring(options, setting)
+    yield f"The {setting.noun} were weighted by how much of their variance the labels explained."
+    yield _learner(options, setting)
+
+
 def _windowed(options: Options, setting: Setting) -> Iterator[str]:
     yield _window(options, setting)
     yield from _delay(options, "That window")
@@ -198,6 +204,11 @@ def _joint(options: Options, setting: Setting) -> Iterator[str]:
         yield "The response's delay and shape were learnt from the training data."
     if setting.is_continuous:
         return
+    if options["borrow"]:
+        yield (
+            "The other subjects' patterns and delays were a prior, whose weight was fitted to "
+            "left-out training data. No run lent to a test run of the same order of trials."
+        )
     if options["weigh_voxels"]:
         yield f"Informative {setting.noun} were given more weight in a second ridge regression."
     if options["pool_repeats"]:
@@ -323,6 +334,7 @@ _DETAILS: dict[str, Callable[[Options, Setting], Iterator[str]]] = {
     "lss": _betas,
     "lsa": _betas,
     "pattern": _betas,
+    "adaptive": _adaptive,
     "spatiotemporal": _windowed,
     "average": _windowed,
     "single_scan": _single_scan,
@@ -335,5 +347,5 @@ _DETAILS: dict[str, Callable[[Options, Setting], Iterator[str]]] = {
 }
 #: The types that convolve events with the response, and those of them that model nuisance events.
 CONVOLVING = ("joint", "time_domain", "lss", "lsa", "pattern", "mckr")
-MODELLING_NUISANCE = ("joint", "lss", "lsa", "pattern")
+MODELLING_NUISANCE = ("joint", "lss", "lsa", "pattern", "adaptive")
 IGNORING_NUISANCE = tuple(kind for kind in _DETAILS if kind not in MODELLING_NUISANCE)
