@@ -157,6 +157,12 @@ def resolved(path: str, subject: str, bids_dir: str, derivatives: str) -> str:
     return os.path.normpath(os.path.expanduser(path))
 
 
+def numbers_of(span: str) -> range:
+    """The relabellings of a job whose `span` reads like `101to200`."""
+    first, last = map(int, span.split("to"))
+    return range(first, last + 1)
+
+
 def run_file(folder: str | Path, name: str, suffix: str) -> str:
     return f"{folder}/{name}_{suffix}"
 

@@ -20,12 +20,12 @@ from chronobold.evaluation.relabelling import ENOUGH, InferenceOptions, Relabell
 from chronobold.evaluation.significance import ALPHA
 from chronobold.evaluation.steps import Stored, StoredKernel
 from chronobold.evaluation.study import Method, Study
+from chronobold.io.layout import numbers_of
 from chronobold.io.matrices import read_kernel
 from chronobold.io.results import read_csv, write_csv
 from chronobold.stages.inputs import kept_columns
 from chronobold.stages.lending import borrowed
 from chronobold.stages.stage import Plan, Stage
-from chronobold.stages.tasks import numbers_of
 
 #: Snakemake plans this many in a few minutes.
 MOST_JOBS = 100_000

@@ -15,12 +15,12 @@ from chronobold.evaluation.crossed_null import Relabeller
 from chronobold.evaluation.lending import Borrowed, Loan, run_families
 from chronobold.evaluation.study import Method, Study
 from chronobold.io.files import atomic_folder, read_json, write_json
+from chronobold.io.layout import numbers_of
 from chronobold.io.maps import read_space, with_extension, write_map
 from chronobold.io.matrices import StoredMatrix, write_matrix
 from chronobold.io.results import read_csv
 from chronobold.stages.inputs import load_study
 from chronobold.stages.stage import Plan, Stage
-from chronobold.stages.tasks import numbers_of
 
 #: The span of labellings that holds only the true one.
 TRUE_LABELS = "0to0"

@@ -25,6 +25,7 @@ from chronobold.evaluation.questions.pairwise import MOST_CLASSES
 from chronobold.evaluation.questions.registry import QUESTIONS, question_class
 from chronobold.evaluation.questions.rsa import RSA_BETA, ModelFit
 from chronobold.evaluation.study import Method, Study
+from chronobold.io.layout import numbers_of
 from chronobold.io.results import read_csv, write_csv
 from chronobold.methods.features.selection import FeatureOptions
 from chronobold.methods.registry import METHODS
@@ -98,12 +99,6 @@ def true_scores(study: Study, task: Task, place: Place) -> Iterator[tuple[Part, 
         found = scores(task.asked.in_detail(), validations(parts, task.method), [study.labels])
         for part, (by_subject,) in zip(parts, found, strict=True):
             yield from ((part, subject, score) for subject, score in by_subject.items())
-
-
-def numbers_of(span: str) -> range:
-    """The relabellings of a job whose `span` reads like `101to200`."""
-    first, last = map(int, span.split("to"))
-    return range(first, last + 1)
 
 
 def write_nulls(study: Study, settings: Answering, span: str, table: str, n_jobs: int = 1) -> None:
