@@ -2,17 +2,20 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint envs/constraints.txt
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
-.PHONY: demo check test lint benchmarks docs
+.PHONY: demo check test test-all lint benchmarks docs
 
 demo: .venv/.demo  ## Decode a simulated study into results/
 	@$(BIN)/python -m chronobold.workflow.console results --cores $(CORES)
 
-check: lint  ## The linters and the quick tests, for use while working
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup -m "not slow"
+test: lint  ## The linters and the quick tests
+	$(PYTEST) -m "not slow"
 
-test: lint  ## Everything that CI runs
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
+test-all: test  ## With the tests that run the workflow or read real data, as CI does
+	$(PYTEST) -m slow
+
+check: test
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -12,6 +12,7 @@ from benchmarks._borrowing import borrowing, joint
 from benchmarks._common import REAL_DATA, print_table
 from benchmarks._real_tasks import TASKS, as_study, recordings
 from chronobold.core.errors import DataWarning
+from chronobold.core.hrf import event_regressors
 from chronobold.datasets.simulate.options import SimulationOptions
 from chronobold.datasets.simulate.subject import simulate_subject
 from chronobold.evaluation.api import cross_validated, study_of
@@ -76,7 +77,7 @@ def borrowing_level(count, n_relabellings=19):
     found, quick = [], {"weigh_voxels": False, "delay_s": 6.0}
     for seed in range(count):
         design = {"signal": 0, "n_runs": 2, "n_trials": 24, "classes": ["a", "b"]}
-        studies = [simulated(1000 + seed, subject, 12, **design) for subject in range(5)]
+        studies = [simulated(1000 + seed, subject, 24, **design) for subject in range(5)]
         drawn = [Relabeller(seed=seed).of(study)[0] for study in studies]
         true, *null = (
             borrowed(studies, [each.draw(n) for each in drawn], **quick)
@@ -111,6 +112,34 @@ def estimators(studies):
         yield kind, score, float(np.mean([reliability(each, decoder) for each in studies])), seconds
 
 
+def _timed_classes(seed, gap_s, pattern, alternation):
+    """Two classes whose responses lie `gap_s` apart, and that switch with this probability."""
+    rng, runs, labels = np.random.default_rng(seed), [], []
+    patterns = 1 + rng.normal(size=40) + pattern * rng.normal(size=(2, 40))
+    for _ in range(4):
+        onsets = 6 + np.cumsum(rng.uniform(4, 8, 40))
+        labels.append(np.cumsum(rng.random(40) < alternation) % 2)
+        moved = onsets + gap_s * (labels[-1] - 0.5)
+        series = event_regressors(2.0 * np.arange(145), moved, np.ones(40)) @ patterns[labels[-1]]
+        runs.append(
+            cb.Run.from_arrays(series + 0.6 * rng.normal(size=series.shape), 2.0, onsets, 1.0)
+        )
+    return study_of(runs, labels, np.arange(4))
+
+
+def against_time_domain(count):
+    cases = {
+        "in their pattern": (0, 0.4, 0.5),
+        "in their latency, by 1.5 s": (1.5, 0, 0.5),
+        "in both": (1.5, 0.4, 0.5),
+        "in their pattern, and mostly take turns": (0, 0.4, 0.85),
+    }
+    for name, design in cases.items():
+        studies = [_timed_classes(seed, *design) for seed in range(count)]
+        plain = accuracies(studies)
+        yield name, plain.mean(), gain(accuracies(studies, "time_domain", delay_s="learnt"), plain)
+
+
 def real_rows(tasks):
     for task in tasks:
         studies = [as_study(runs) for runs in recordings(task)]
@@ -128,6 +157,10 @@ def main(quick: bool) -> None:
         varied = {"model": "realistic", "voxel_delay_sd_s": 1.5, "signal": 0.8}
         seeds = range(100, 101 if quick else 110)
         print_table(header, estimators([simulated(seed, 0, 343, **varied) for seed in seeds]))
+        print_table(
+            ["The classes differ", "`joint`", "`time_domain`"],
+            against_time_domain(2 if quick else 20),
+        )
         if REAL_DATA.is_dir() and not quick:
             print_table(header, estimators([as_study(recordings("haxby")[0])]))
             print_table(["Task", "`joint`", "With `borrow`", "`adaptive`"], real_rows(TASKS))

@@ -15,8 +15,10 @@ keep_released_paths()
 
 if TYPE_CHECKING:
     from chronobold.core.errors import DataWarning, InputError
+    from chronobold.core.options import option
     from chronobold.core.runs import Events, Run, Space
     from chronobold.evaluation.api import Evaluation, cross_validate, timecourse
+    from chronobold.evaluation.checking import check_decoder
     from chronobold.evaluation.distances import crossnobis
     from chronobold.evaluation.searchlight.maps import searchlight
     from chronobold.io.models import load_model, save_model
@@ -36,14 +38,16 @@ if TYPE_CHECKING:
     from chronobold.methods.time_domain import TimeDomain
     from chronobold.methods.windows.single_scan import SingleScan
     from chronobold.methods.windows.window_search import WindowSearch
+    from chronobold.report.opened import open_results
     from chronobold.workflow.hosting import snakefile
     from chronobold.workflow.notebook import load_runs
 
 __all__ = [
     "CNN", "DBN", "DMLHMM", "LSA", "LSS", "MCKR", "Adaptive", "Average", "DataWarning", "Decoder",
     "Evaluation", "Events", "InputError", "Joint", "Pattern", "Run", "Scanwise", "SingleScan",
-    "Space", "Spatiotemporal", "TimeDomain", "WindowSearch", "cross_validate", "crossnobis",
-    "load_model", "load_runs", "save_model", "searchlight", "snakefile", "timecourse",
+    "Space", "Spatiotemporal", "TimeDomain", "WindowSearch", "check_decoder", "cross_validate",
+    "crossnobis", "load_model", "load_runs", "open_results", "option", "save_model", "searchlight",
+    "snakefile", "timecourse",
 ]  # fmt: skip
 
 # The decoders' homes are in their registry.
@@ -54,6 +58,9 @@ _HOMES = {
     "chronobold.evaluation.api": ("Evaluation", "cross_validate", "timecourse"),
     "chronobold.evaluation.distances": ("crossnobis",),
     "chronobold.evaluation.searchlight.maps": ("searchlight",),
+    "chronobold.core.options": ("option",),
+    "chronobold.evaluation.checking": ("check_decoder",),
+    "chronobold.report.opened": ("open_results",),
     "chronobold.io.models": ("load_model", "save_model"),
     "chronobold.workflow.hosting": ("snakefile",),
     "chronobold.workflow.notebook": ("load_runs",),

@@ -15,6 +15,7 @@ from workflows import REPOSITORY
 from chronobold.stages import dataset
 from chronobold.workflow import contents
 from chronobold.workflow.contents import Contents, file_digest
+from chronobold.workflow.fingerprint import code_of
 from chronobold.workflow.loading import check_config
 from chronobold.workflow.planning import make_plan
 from chronobold.workflow.stamps import Stamps
@@ -137,3 +138,9 @@ def test_a_fingerprint_follows_the_code_and_not_its_place(tmp_path):
     edited = fingerprint(script.format("a", "b"), c="x = 2\n")
     (package / "page.txt").touch()
     assert len({first, edited, fingerprint(script.format("a", "b"))}) == 3
+
+
+def test_comments_and_docstrings_are_no_part_of_the_code():
+    text = 'def f():\n    """Why."""\n    return "#", 1  # how\n'
+    assert code_of(text) == ["def f():", '    return "#", 1']
+    assert code_of('x = """a # b"""\n') == ['x = """a # b"""']

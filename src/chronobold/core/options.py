@@ -35,9 +35,24 @@ Needs = Mapping[str, Sequence[object]]
 def option(
     default: Any, doc: str, *, needs: Needs | None = None, stages: Sequence[str] = ()
 ) -> Any:
-    """A dataclass field with its line in the option reference.
+    """A dataclass field that is a key of the config, such as an option of your own decoder.
 
-    `stages` names those that it governs, by default the same as its section.
+    Parameters
+    ----------
+    default : object
+        Its value where the config gives none. The field's annotation says what it may be.
+    doc : str
+        What it means, for `help()`, the option reference and error messages.
+    needs : mapping, optional
+        The values that other keys of its section must have for it to count.
+    stages : sequence of str, default=()
+        The stages that it governs, by default the same as its section.
+
+    Examples
+    --------
+    >>> import chronobold as cb
+    >>> cb.option(1.0, "Softens the probabilities.").default
+    1.0
     """
     metadata = {"doc": doc, "needs": needs or {}, "stages": tuple(stages)}
     if type(default).__hash__ is None:

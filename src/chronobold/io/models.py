@@ -42,7 +42,8 @@ def can_be_saved(decoder: object) -> bool:
     The state is a dict of arrays. Only its "weights" (..., features, outputs) may depend on the
     features, and the series must enter through their product with those weights alone.
     """
-    return hasattr(decoder, "restore") and getattr(decoder, "can_be_saved", True)
+    is_ours = type(decoder).__module__.startswith("chronobold.")  # a model names no other code
+    return is_ours and hasattr(decoder, "restore") and getattr(decoder, "can_be_saved", True)
 
 
 FORMAT = "chronobold model"

@@ -254,6 +254,26 @@ class Decoder(WorkflowHooks):
             raise AttributeError("This decoder has no probabilities. Use decision_function.")
         return softmax(self.decision_function(run))
 
+    def score(self, runs: Sequence[Run], labels: Sequence[ArrayLike]) -> float:
+        """The balanced accuracy, r or fidelity, as scikit-learn's searches ask for it.
+
+        Parameters
+        ----------
+        runs : sequence of Run
+            Runs that it has not learnt from.
+        labels : sequence of arrays of shape (trials,)
+            For each run, the true label of each of its trials.
+        """
+        numbers = np.repeat(np.arange(len(runs)), [len(run.trials) for run in runs])
+        predicted = np.concatenate([self.predict(run) for run in runs])
+        return self._target.score(np.concatenate(list(labels)), predicted, numbers)
+
+    def __sklearn_tags__(self) -> Any:
+        """No classifier's, since scikit-learn would then stratify the runs by their labels."""
+        from sklearn.base import BaseEstimator
+
+        return BaseEstimator().__sklearn_tags__()
+
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The constructor's arguments by name. `deep` is for scikit-learn, and changes nothing."""
         return {

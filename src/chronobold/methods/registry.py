@@ -1,5 +1,6 @@
 """The method types. Classes are named, not imported, so that a job loads only its own."""
 
+from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -25,10 +26,29 @@ METHODS = {
 }
 
 
-def module_of(method_type: str) -> str:
-    return METHODS[method_type].partition(":")[0]
+#: Where another package lists its decoders.
+ENTRY_POINTS = "chronobold.methods"
+
+
+@cache
+def installed_methods() -> dict[str, str]:
+    """Other packages' decoders by their types. None can take the name of one of ours."""
+    from importlib.metadata import entry_points
+
+    found = entry_points(group=ENTRY_POINTS)
+    return {each.name: f"{each.module}:{each.attr}" for each in found if each.name not in METHODS}
+
+
+def decoder_path(method_type: str) -> str:
+    """As "module:Class", for one of ours, an import path, or an entry point."""
+    if method_type in METHODS:
+        return METHODS[method_type]
+    if "." in method_type or ":" in method_type:
+        return ":".join(method_type.replace(":", ".").rsplit(".", 1))
+    return installed_methods()[method_type]
 
 
 def decoder_class(method_type: str) -> "type[Decoder]":
-    module, _, name = METHODS[method_type].partition(":")
-    return getattr(import_module(module), name)
+    module, _, name = decoder_path(method_type).partition(":")
+    found: type[Decoder] = getattr(import_module(module), name)
+    return found

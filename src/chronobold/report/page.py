@@ -2,7 +2,9 @@
 
 import base64
 import json
-from collections.abc import Collection, Iterable, Sequence
+import os
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import asdict, replace
 from importlib.resources import files
 from pathlib import Path
 from pkgutil import resolve_name
@@ -12,7 +14,8 @@ import jinja2
 import matplotlib
 import yaml
 
-from chronobold.io.files import read_json, write_text
+from chronobold.io.files import read_json, write_json, write_text
+from chronobold.io.formats import FSAVERAGE5
 from chronobold.io.layout import OutputLayout
 from chronobold.report.analyses import overview_section
 from chronobold.report.answers import opening
@@ -22,6 +25,8 @@ from chronobold.report.figures import save_figure
 from chronobold.report.results import Results
 from chronobold.report.settings import ReportSettings
 
+#: In figures/, what it takes to draw them again.
+RECIPE = ".recipe.json"
 #: The sections of an analysis that has no score of decoding.
 _UNSCORED = (
     ":trials_section",
@@ -42,13 +47,11 @@ def write_report(
 ) -> None:
     """For one of several analyses, `report` is a JSON file with its part of the study's page."""
     results = Results(str(Path(figures).parent), settings, means)
-    references = settings.sections
-    if results.table("summary").empty:
-        references = [each for name in _UNSCORED for each in references if each.endswith(name)]
     with matplotlib.rc_context(RC):  # type: ignore[arg-type]
-        made = (resolve_name(reference)(results) for reference in references)
+        made = _made(results, settings)
         listed = set(results.table("warnings")["message"])
         sections = _sections(made, Path(figures), results.simulated, listed)
+    _write_recipe(Path(figures), settings, means)
     sizes = [
         counted(len(results.subjects), "subject"),
         counted(results.table("design")["n_trials"].sum(), "trial"),
@@ -66,6 +69,40 @@ def write_report(
         _write_page(report, settings, content | {"analyses": []})
 
 
+def _made(results: Results, settings: ReportSettings) -> Iterator[Section]:
+    references = settings.sections
+    if results.table("summary").empty:
+        references = [each for name in _UNSCORED for each in references if each.endswith(name)]
+    return (resolve_name(reference)(results) for reference in references)
+
+
+def _write_recipe(figures: Path, settings: ReportSettings, means: Sequence[str]) -> None:
+    """Paths inside the output folder start at the analysis's, so that it can be moved."""
+
+    def relative(path: str) -> str:
+        return path and os.path.relpath(path, figures.parent)
+
+    meshes = {
+        unit: os.path.abspath(mesh) if mesh and mesh != FSAVERAGE5 else mesh
+        for unit, mesh in settings.meshes.items()
+    }
+    own = asdict(replace(settings, common=relative(settings.common), meshes=meshes))
+    recipe = {"FormatVersion": 1, "Settings": own, "Means": list(map(relative, means))}
+    write_json(figures / RECIPE, recipe)
+
+
+def redrawn_sections(folder: Path) -> list[Section]:
+    """Those of the report in an output `folder`, or in that of one of its analyses."""
+    recipe = read_json(folder / "figures" / RECIPE)
+    settings = ReportSettings(**recipe["Settings"])
+    settings = replace(settings, common=settings.common and str(folder / settings.common))
+    with matplotlib.rc_context(RC):  # type: ignore[arg-type]
+        if settings.analyses:
+            return [overview_section(OutputLayout(str(folder)))]
+        means = [str(folder / path) for path in recipe["Means"]]
+        return list(_made(Results(str(folder), settings, means), settings))
+
+
 def write_joined_report(
     settings: ReportSettings, parts: Sequence[str], report: str, figures: str, config: str
 ) -> None:
@@ -73,6 +110,7 @@ def write_joined_report(
     with matplotlib.rc_context(RC):  # type: ignore[arg-type]
         overview = overview_section(OutputLayout(str(Path(report).parent)))
         sections = _sections([overview], Path(figures), settings.simulated)
+    _write_recipe(Path(figures), settings, [])
     pairs = zip(settings.analyses, parts, strict=True)
     analyses = [read_json(path) | {"name": name} for name, path in pairs]
     subtitle = f"{len(analyses)} {'analyses' if analyses[1:] else 'analysis'}"

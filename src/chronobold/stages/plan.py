@@ -25,7 +25,7 @@ from chronobold.evaluation.study import Method, MethodOptions
 from chronobold.io.layout import GROUP, MEAN, OutputLayout, resolved, run_file, selector_name, slug
 from chronobold.methods.base import Decoder
 from chronobold.methods.features.selection import FeatureOptions
-from chronobold.methods.registry import METHODS, decoder_class
+from chronobold.methods.registry import decoder_class, decoder_path
 from chronobold.stages.config import Config, full_settings
 
 _MAX_PARTS = 50
@@ -213,7 +213,7 @@ class Plan:
 
     def method_of(self, name: str, options: MethodOptions) -> Method:
         method = Method(
-            name, METHODS[options.type], options.params, options.features, self.config.seed
+            name, decoder_path(options.type), options.params, options.features, self.config.seed
         )
         if not method.needs_shift:
             return method

@@ -1,6 +1,7 @@
 """Digests of the code that a job runs: its script, and whatever of ours that imports in turn.
 
 A module counts by what it holds and not by where it lies, so moving one changes no digest.
+Nor does an edit to a comment or a docstring.
 """
 
 import ast
@@ -22,6 +23,12 @@ _IMPORT = re.compile(
     r"^[ \t]*(?:from (chronobold[\w.]*) import (\([^)]*\)|.*)|import (chronobold[\w.]*).*)\n", re.M
 )
 _FOR_TYPES = re.compile(r"^if TYPE_CHECKING:\n(?:    .*\n|\n)*", re.M)
+_LONG_TEXT = r'"""(?:[^"\\]+|\\.|"(?!""))*+"""'
+_TOKEN = re.compile(
+    rf"""(?P<prose>(?:\A|(?<=:\n))[ ]*{_LONG_TEXT}(?=\n)|\#[^\n]*)"""
+    rf"""|{_LONG_TEXT}|'''.*?'''|"(?:[^"\\\n]|\\.)*+"|'(?:[^'\\\n]|\\.)*+'""",
+    re.S,
+)
 
 
 @dataclass(frozen=True)
@@ -54,6 +61,12 @@ def _data_files(folder: Path) -> list[Path]:
     return sorted(each for each in folder.glob("*.*") if each.suffix != ".py" and each.is_file())
 
 
+def code_of(text: str) -> list[str]:
+    """The lines of a module without its comments, docstrings and blank lines."""
+    bare = _TOKEN.sub(lambda found: "" if found["prose"] else found[0], text)
+    return [line.rstrip() for line in bare.splitlines() if line.strip()]
+
+
 @cache
 def _read(path: Path) -> _Source:
     """Imports inside functions count too, as does a file beside the module that it names."""
@@ -67,7 +80,7 @@ def _read(path: Path) -> _Source:
         if plain and (found := _file(plain)):
             imports.append(("", found))
     data = tuple(each for each in _data_files(path.parent) if f'"{each.name}"' in text)
-    body = _hashed(_IMPORT.sub("", text), [each.read_bytes() for each in data])
+    body = _hashed(code_of(_IMPORT.sub("", text)), [each.read_bytes() for each in data])
     return _Source(body, tuple(imports), data)
 
 

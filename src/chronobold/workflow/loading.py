@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import is_dataclass, replace
+from inspect import isabstract
 from typing import Any, get_type_hints
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
@@ -17,8 +18,9 @@ from chronobold.datasets.rois import RoiOptions
 from chronobold.evaluation.questions.registry import QUESTIONS
 from chronobold.evaluation.study import MethodOptions
 from chronobold.io.files import PathLike
+from chronobold.methods.base import Decoder
 from chronobold.methods.features.selection import FeatureOptions
-from chronobold.methods.registry import METHODS, decoder_class
+from chronobold.methods.registry import METHODS, decoder_class, installed_methods
 from chronobold.stages.config import CONFIG_VERSION, DEFAULT_METHODS, FIXED_KEYS, MOST_NAMED, Config
 from chronobold.workflow.compatibility import check_compatibility
 from chronobold.workflow.yaml_text import read_yaml
@@ -307,17 +309,34 @@ def _named(checker: Checker, given: object, where: str) -> dict[str, Any]:
     return checker.mapping(given, where)
 
 
+def _decoder(checker: Checker, kind: str, where: str, is_typed: bool) -> type[Decoder] | None:
+    try:
+        found = decoder_class(kind)
+    except KeyError:
+        hint = "" if is_typed else " A name of your own needs a `type`."
+        known = [*METHODS, *installed_methods()]
+        checker.refuse(f"`{where}`: there is no method '{kind}'.", suggestion(kind, known) + hint)
+        return None
+    except (ImportError, AttributeError, ValueError, TypeError) as error:
+        remedy = "Install its package beside chronobold, or put its folder on PYTHONPATH."
+        checker.refuse(f"`{where}`: '{kind}' cannot be imported ({error}).", remedy)
+        return None
+    if isinstance(found, type) and issubclass(found, Decoder) and not isabstract(found):
+        return found
+    remedy = "A scikit-learn estimator goes under a method's `classifier`."
+    problem = "is no subclass of chronobold.Decoder with `_fit` and `_scores`"
+    checker.refuse(f"`{where}`: '{kind}' {problem}.", remedy)
+    return None
+
+
 def _method(
     checker: Checker, name: str, given: object, default_features: FeatureOptions, target: Target
 ) -> MethodOptions | None:
     where = f"methods.{name}"
     given = checker.mapping(given, where)
     kind = str(given.get("type", name))
-    if kind not in METHODS:
-        hint = "" if "type" in given else " A name of your own needs a `type`."
-        checker.refuse(f"`{where}`: there is no method '{kind}'.", suggestion(kind, METHODS) + hint)
+    if not (decoder := _decoder(checker, kind, where, "type" in given)):
         return None
-    decoder = decoder_class(kind)
     params = checker.values(decoder, given, where, also=("type", "features")) | target.settings
     checker.build(decoder, params, where)
     features = default_features if decoder.takes_default_features else FeatureOptions(method="none")

@@ -22,6 +22,7 @@ from pathlib import Path
 
 from chronobold.core.runs import RunKey
 from chronobold.evaluation.questions.base import Question
+from chronobold.evaluation.study import Method
 from chronobold.io.files import read_json, write_json
 from chronobold.io.layout import digest
 from chronobold.io.manifests import JOBS, damaged_files
@@ -127,7 +128,7 @@ class Stamps:
     def _portable(self, value: object, names: dict[str, str]) -> object:
         """Plain data, with no trace of where the files, the results and the modules lie.
 
-        The sources of a user's classifier or regressor are added to the `names` of files.
+        The sources of a user's decoder, classifier or regressor are added to the `names` of files.
         """
         if isinstance(value, RunKey):  # a large plan has very many
             return value.name, value.subject, value.session, value.run
@@ -148,6 +149,9 @@ class Stamps:
                 option_field.name: getattr(value, option_field.name)
                 for option_field in fields(value)
             }
+            if isinstance(value, Method) and not value.decoder.startswith("chronobold."):
+                sources = estimator_sources(value.decoder.replace(":", "."))
+                names |= {path: os.path.basename(path) for path in sources}
             # The job's script does not import a question that only the registry names.
             is_question = isinstance(value, Question)
             code = class_fingerprint(f"{kind.__module__}:{kind.__name__}") if is_question else ""
