@@ -139,5 +139,5 @@ def test_the_modules_and_source_files_that_are_named_exist(page):
     text = page.read_text()
     assert all(map(resolve_name, re.findall(r"`(chronobold\.(?!yaml)[\w.]+)`", text)))
     for path in re.findall(r"`((?:src|tests|workflow|benchmarks)/[\w/.]*)`", text):
-        is_example = Path(path).stem in ("selectivity", "nearest_mean", "mistakes")
+        is_example = Path(path).stem in ("selectivity", "mistakes")
         assert (REPOSITORY / path).exists() or is_example, path

@@ -1,5 +1,6 @@
 import os
 
+from chronobold.evaluation.questions.registry import question_class
 from chronobold.io.layout import GROUP
 from chronobold.stages import resources as estimate
 from chronobold.stages import dataset, descriptions, papers, searchlight, stage
@@ -46,6 +47,11 @@ def study_files(w):
 
 def descriptions_for(questions):
     return lambda w: descriptions.description_files(PLAN, w.unit, questions)
+
+
+def maps_of(question):
+    folder = OUT.of_roi("questions", f"question-{question}_maps")
+    return {"maps": directory(folder)} if question_class(question).has_maps else {}
 
 
 def prepared_files(w):

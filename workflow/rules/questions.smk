@@ -1,4 +1,4 @@
-from chronobold.evaluation.questions.registry import QUESTIONS, question_class
+from chronobold.evaluation.questions.registry import QUESTIONS
 from chronobold.stages import descriptions, questions
 
 
@@ -47,11 +47,6 @@ rule permute_question:
         runs=run_keys,
     script:
         "../scripts/permute_tasks.py"
-
-
-def maps_of(question):
-    folder = OUT.of_roi("questions", f"question-{question}_maps")
-    return {"maps": directory(folder)} if question_class(question).has_maps else {}
 
 
 # Rules for each question, since only some have maps, and analyses' tables are joined by name.

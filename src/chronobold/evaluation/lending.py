@@ -64,7 +64,7 @@ class Loan:
         total = np.zeros(shape, np.float32)
         for name, own in self.patterns.items():
             total += own * (name not in families)
-        return np.asarray(total / max(np.linalg.norm(total), 1e-30))
+        return np.asarray(total / max(float(np.linalg.norm(total)), 1e-30))
 
     def plus(self, other: "Loan", sign: int = 1) -> "Loan":
         patterns = dict(self.patterns)

@@ -37,7 +37,7 @@ class Relation:
         for values in (brain[known], behaviour[known]):
             rest = values - axes @ (axes.T @ values)
             left.append(rest * (np.linalg.norm(rest) > 1e-9 * np.linalg.norm(values)))
-        return cls(known, *left, int(known.sum()) - axes.shape[1] - 1)
+        return cls(known, left[0], left[1], int(known.sum()) - axes.shape[1] - 1)
 
     @property
     def r(self) -> float:

@@ -87,7 +87,8 @@ def _numbers(rows: Sequence[Row], name: str) -> Array:
 
 def _kept(rows: Sequence[Row], column: str) -> list[str]:
     name = kept_name(column)
-    return [row.get(f"event_{name}", row[name]).removeprefix("n/a") for row in rows]
+    cells = (str(row.get(f"event_{name}", row[name])) for row in rows)
+    return ["" if cell == "n/a" else cell for cell in cells]
 
 
 def _brain(rows: Sequence[Row], target: Target, runs: Array) -> Array:
@@ -211,7 +212,7 @@ def _points(subjects: Sequence[str], brain: Array, values: Array, found: Relatio
             f"{', '.join(missing)} lack a score, a value or a covariate, and are left out of "
             "behaviour_participants.csv."
         )
-    for place, index in enumerate(np.flatnonzero(found.known)):
+    for place, index in enumerate(np.flatnonzero(found.known).tolist()):
         yield {"subject": subjects[index], "score": brain[index], "value": values[index]} | {
             "score_residual": found.brain[place],
             "value_residual": found.behaviour[place],

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from chronobold.core.arrays import Row
+from chronobold.core.arrays import Array, Row
 from chronobold.core.errors import DataWarning, InputError, warn_of_data
 from chronobold.core.runs import RunKey
 from chronobold.datasets.bids.columns import EventColumns
@@ -83,7 +83,7 @@ def write_description(keys: Sequence[RunKey], trials: str, settings: Describing,
 
 
 def read_description(path: str) -> TrialTable:
-    rows, parts = read_csv(path), []
+    rows, parts = read_csv(path), list[Array]()
     for part, kind in _PARTS.items():
         names = [name for name in rows[0] if name.startswith(part)]
         missing = "nan" if kind is float else ""

@@ -37,7 +37,7 @@ class _Inputs(Protocol):
     region_names: Sequence[str]
 
 
-@dataclass(frozen=True)
+@dataclass
 class _SubjectFiles:
     cleaned: Sequence[str]
     folds: str

@@ -80,7 +80,7 @@ class _Inputs(Protocol):
     t_maps: Sequence[str]
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Scratch:
     """One cleaning's files, named as the stages' inputs and outputs are."""
 
@@ -226,7 +226,7 @@ def write_curve(
     tests = specification_tests(every, inference, (settings.lowest_score, 1))
     rows, subjects, curves = [], [], []
     for roi in dict.fromkeys(roi for roi, _ in found):
-        own_rows, own_scores = [], []
+        own_rows, own_scores = list[Row](), list[SubjectScore]()
         for number, cells in enumerate(settings.specifications, 1):
             own_scores += (own := found[roi, number])
             own_rows.append(cells | {"roi": roi} | tests[own[0].part])
@@ -234,7 +234,7 @@ def write_curve(
             subjects += [
                 about | {"subject": s.subject, "score": s.score, "chance": s.chance} for s in own
             ]
-        counts = {"roi": roi, "n_specifications": len(own_rows)}
+        counts: Row = {"roi": roi, "n_specifications": len(own_rows)}
         counts["n_significant"] = sum(row["p_corrected"] <= ALPHA for row in own_rows)
         curves.append(counts | curve_test(own_scores, inference))
         rows += own_rows

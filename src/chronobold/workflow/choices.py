@@ -53,9 +53,10 @@ def _of_specifications(plan: Plan) -> list[tuple[str, str]]:
     found: list[tuple[str, str]] = []
     every = specifications(plan)
     for each in every:
-        config = replace(plan.config, preprocess=each.cleaning, methods={each.method: each.options})
         config = replace(
-            config, models=type(config.models)(), events=replace(config.events, unknown=[])
+            plan.config,
+            preprocess=each.cleaning,
+            methods=plan.config.methods | {each.method: each.options},
         )
         check_compatibility(lambda *refusal: found.append(refusal), config)
         for error in misfit_errors(replace(plan, config=config)):

@@ -112,7 +112,7 @@ class Encoding(ListedQuestion, FoldQuestion):
     def described(self, study: Study, table: TrialTable) -> Study:
         is_known = np.isfinite(table.features).all(axis=1)
         stimuli, numbers = np.unique(table.features[is_known], axis=0, return_inverse=True)
-        own = study.among(is_known)
+        own = study.among(np.asarray(is_known))
         return replace(own, labels=own.by_run(1.0 * numbers), target=Stimuli.of(stimuli))
 
     def in_detail(self) -> "Encoding":
@@ -183,7 +183,7 @@ def ridge_predictions(design: Array, responses: Array, groups: Array, tested: Ar
     best, reading = np.argmin(errors, axis=0), tested @ design.T if is_wide else tested
     predicted = np.zeros((len(tested), responses.shape[1]))
     for index in np.unique(best):
-        weights = path.solve(responses[:, best == index], path.penalties[index])
+        weights = path.solve(responses[:, best == index], float(path.penalties[index]))
         predicted[:, best == index] = reading @ weights
     return predicted
 

@@ -63,7 +63,7 @@ class Pairs:
 
         is_apart, is_same = ~are_equal(run_numbers(labels)), are_equal(pooled["item"])
         kinds = is_apart & is_same, is_apart & ~is_same & are_equal(pooled["within"])
-        has_both = (kinds[0].any(axis=1) & kinds[1].any(axis=1))[:, None]
+        has_both = kinds[0].any(axis=1, keepdims=True) & kinds[1].any(axis=1, keepdims=True)
         shares = (has_both * kind / np.maximum(kind.sum(axis=1), 1)[:, None] for kind in kinds)
         return cls(first, second, *shares)
 

@@ -129,7 +129,7 @@ class Responses:
         n_rows = sum(run.n_rows for run in runs)
         squares = np.maximum(sum(run.squares for run in runs), 1e-20)
         plain = np.maximum(sum(run.plain for run in runs), 1e-20)
-        costs = np.sum([run.costs for run in runs], axis=0, dtype=np.float32)[..., None]
+        costs = np.array([run.costs for run in runs], np.float32).sum(axis=0)[..., None]
         logs = (n_rows * np.log(plain / squares) - costs) / 2
         drives = logs.max(axis=(0, 1))
         likelihoods = np.exp(logs - drives).reshape(-1, len(drives))
@@ -152,7 +152,7 @@ class Responses:
         for index in np.unique(self.delays[voxels]):
             is_own = self.delays[voxels] == index
             own = voxels[is_own]
-            design = scans.design(DELAYS_S[index], noise)
+            design = scans.design(float(DELAYS_S[index]), noise)
             found[:, is_own] = design.estimates(scans.rows[:, own], self.ratios[own])
         return found
 
