@@ -4,6 +4,7 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
+from studies import make_study, simulated_runs
 from workflows import snakemake
 
 import chronobold as cb
@@ -82,3 +83,14 @@ def test_the_workflow_tests_borrowing_subjects_only_by_relabelling_them_all(tmp_
 def test_what_cannot_borrow_is_refused(given, said):
     with pytest.raises(InputError, match=said):
         make_plan(check_config(BORROWING | given))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("cv", [{"scheme": "run"}, {"scheme": "block", "n_blocks": 2}])
+def test_borrowing_stays_at_chance_on_noise(cv):
+    found = []
+    for seed in range(6):
+        design = {"signal": 0, "n_runs": 2, "n_trials": 40, "classes": ["a", "b"]}
+        subjects = [simulated_runs(seed, subject, (3, 3, 3), **design)[:2] for subject in range(4)]
+        found += adapting.borrowed([make_study(*own, **cv) for own in subjects]).tolist()
+    assert abs(np.mean(found) - 50) < 3 * np.std(found) * (2 / len(found)) ** 0.5

@@ -207,3 +207,23 @@ def test_a_study_of_many_stimuli_needs_no_decoding(tmp_path):
     report = (results / "report.html").read_text()
     assert "The models fitted together" in report and "Brain and behaviour" in report
     assert "Decoders were" not in report
+
+
+def test_untrained_classes_have_a_table_and_clusters_an_outline(tmp_path):
+    study = tmp_path / "study"
+    write_dataset(study, "regions", n_subjects=6)
+    trained = {"train": {"trial_type": ["face", "word"]}, "test": {"position": {"min": 0}}}
+    config = {"bids_dir": study, "derivatives_dir": study / "derivatives/fmriprep", "seg": "sim"}
+    config |= {"methods": ["lss"], "events": {"keep": ["position"]}, "controls": False}
+    course = {"timecourse": {"range_s": [0, 6], "generalise": True}}
+    config["analyses"] = {"untrained": {"cv": trained}, "course": course}
+    snakemake(tmp_path, config)
+    results = tmp_path / "results"
+    gaps = pd.read_csv(results / "evidence_differences.csv").set_index(["true", "other"])
+    assert gaps.loc[("house", "word"), "difference"] > 0 > gaps.loc[("tool", "face"), "difference"]
+    clear = pd.read_csv(results / "timecourse_clusters.csv").query(
+        "kind == 'matrix' and p_fwe <= 0.05"
+    )
+    cells = pd.read_csv(results / "timecourse.csv").query("subject == 1")
+    assert cells["cluster"].isin(clear["cluster"]).sum() == clear["n_cells"].sum() > 0
+    assert "An outline marks a significant cluster" in (results / "report.html").read_text()
