@@ -50,6 +50,7 @@ def test_a_file_of_features_is_matched_by_its_first_column(tmp_path):
     ("text", "said"),
     [
         ("item,size\n1,1\n2,2\n", "no column of the events"),
+        ("hue,stimulus\nred,1\nRed,2\n", "has both"),
         ("stimulus,size\n1,1\n", "lacks the stimulus"),
         ("stimulus,size\n1,1\n2,2\n2,3\n", "Line 4 repeats"),
         ("stimulus,size\n1,1\n2,2o\n", "not a finite number"),

@@ -20,6 +20,7 @@ from chronobold.datasets.bids.spelling import (
     MISSING,
     NO_LABEL,
     is_number,
+    look_alikes,
     quoted,
     respell,
     same_labels,
@@ -96,10 +97,13 @@ def _are_numbers(cells: Sequence[str]) -> bool:
     return 2 * sum(is_number(cell.replace(",", ".")) for cell in known) >= len(known)
 
 
-def _indicators(labels: Sequence[str]) -> Array:
-    names = np.array(sorted(set(labels) - {""}))
+def _indicators(labels: Sequence[str], column: str, source: str) -> Array:
+    names = sorted(set(labels) - {""})
+    if alike := look_alikes(names):
+        problem = f"The column '{column}' has both {quoted(alike[0][:2])}."
+        raise InputError(source, problem, "Spell each category in one way, and unlike the others.")
     cells = np.array(labels)[:, None]
-    return np.where(cells == "", np.nan, cells == names)
+    return np.where(cells == "", np.nan, cells == np.array(names))
 
 
 def has_numbers(runs: Sequence[RunTrials], column: str) -> bool:
@@ -113,7 +117,7 @@ def has_numbers(runs: Sequence[RunTrials], column: str) -> bool:
 def column_features(runs: Sequence[RunTrials], column: str, where: str) -> Array:
     """Shape (trials, 1) for numbers, with a block's mean. Text has an indicator for each value."""
     if not has_numbers(runs, column):
-        return _indicators(column_labels(runs, column, where))
+        return _indicators(column_labels(runs, column, where), column, where)
     found = []
     for run in runs:
         table, rows = run.columns.table, [row for trial in run.trials for row in trial.rows]
@@ -130,14 +134,15 @@ def _file_features(runs: Sequence[RunTrials], path: str, where: str) -> Array:
         raise InputError(path, f"`{where}` names this file, and it is missing.", remedy)
     known = [name for run in runs for name in run.columns.table.names if name]
     table = read_table(path, known, _LIMITS)
-    key = table.names[0] if table.names else ""
+    shared = [name for name in table.names if name and any(run.columns.has(name) for run in runs)]
+    key = shared[0] if len(shared) == 1 else "".join(table.names[:1])
     if not (key and any(run.columns.has(key) for run in runs)):
         problem = f"Its first column is named '{key}', which is no column of the events."
         raise InputError(path, problem, suggestion(key, dict.fromkeys(known)))
     shown = column_labels(runs, key, where)
     rows = _rows_of(table, key, set(shown) - {""})
     own = table.of_rows(list(rows.values()))
-    columns = [_table_features(own, name) for name in table.names[1:] if name]
+    columns = [_table_features(own, name) for name in table.names if name and name != key]
     if not columns:
         raise InputError(path, "It has no feature.", f"Add a column for each, after '{key}'.")
     features = np.vstack([matrix := np.hstack(columns), np.full(matrix.shape[1], np.nan)])
@@ -159,7 +164,8 @@ def cell_features(cells: Sequence[str], column: str, source: str) -> Array:
 def _table_features(table: TextTable, name: str) -> Array:
     if _are_numbers(table.texts(name)):
         return np.array(table.numbers(name))[:, None]
-    return _indicators(["" if cell == NO_LABEL else cell for cell in short_labels(table, name)])
+    labels = ["" if cell == NO_LABEL else cell for cell in short_labels(table, name)]
+    return _indicators(labels, name, table.path)
 
 
 def _rows_of(table: TextTable, key: str, shown: set[str]) -> dict[str, int]:
