@@ -92,6 +92,6 @@ def test_a_new_option_is_in_the_help_unasked():
 def test_a_decoder_lists_what_a_user_calls_and_keeps_the_workflows_hooks():
     listed = {name for name in dir(cb.Decoder) if not name.startswith("_")}
     fitting = {"fit", "predict", "predict_proba", "predict_sd", "decision_function"}
-    params = {"get_params", "set_params", "random_state", "n_jobs", "target", "period"}
+    params = {"get_params", "set_params", "score", "random_state", "n_jobs", "target", "period"}
     assert listed == fitting | params | {"maps", "tables", "has_probabilities"}
     assert "is_heavy" not in dir(cb.CNN()) and cb.CNN().is_heavy

@@ -106,7 +106,7 @@ def verdict(hits, folder, permutations=0, design=None):
     write_summary(tested, [], Scoring(), folder / "summary.csv", folder / "predictions.csv")
     write_csv(folder / "group.csv", group_summary(tested, Inference()))
     write_csv(folder / "group_differences.csv", group_differences(results, True), COMPARED)
-    write_csv(folder / "group_controls.csv", [], ["variable", "roi"])
+    write_csv(folder / "group_controls.csv", [], ["variable", "roi", "score", "p_holm"])
     write_csv(folder / "differences.csv", subject_tables.differences(results), COMPARED)
     write_csv(folder / "fold_scores.csv", subject_tables.fold_scores(results))
     units = sorted({subject for subject, _, _ in results})
@@ -134,7 +134,7 @@ def test_the_headline_claims_no_more_than_the_tests_show(hits, phrases, tmp_path
 
 
 @pytest.mark.parametrize(
-    ("count", "phrase"), [(19, "19 are too few"), (39, "That is above chance")]
+    ("count", "phrase"), [(19, "19 are too few"), (39, "The highest is above chance")]
 )
 def test_the_headline_says_when_the_permutations_are_too_few_to_correct(count, phrase, tmp_path):
     assert phrase in verdict({"x": [38], "y": [30]}, tmp_path, count)

@@ -182,6 +182,7 @@ def _betas(options: Options, setting: Setting) -> Iterator[str]:
 
 
 def _adaptive(options: Options, setting: Setting) -> Iterator[str]:
+    yield f"A run had at most {options['max_noise_regressors']} noise regressors."
     yield from _centring(options, setting)
     yield f"The {setting.noun} were weighted by how much of their variance the labels explained."
     yield _learner(options, setting)

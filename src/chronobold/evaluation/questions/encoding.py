@@ -1,8 +1,8 @@
 """An encoding model: ridge regression from the trials' features to each voxel's response."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Annotated
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Annotated, ClassVar
 
 import numpy as np
 from annotated_types import MaxLen
@@ -81,14 +81,14 @@ class Encoding(ListedQuestion, FoldQuestion):
     columns = ("r2", "r")
     biased_by = ()  # it reads no class
     has_maps = True
+    #: Whether each voxel's fit is kept. Relabellings need only their mean.
+    by_voxel: ClassVar[bool] = False
 
     features: Annotated[list[str], MaxLen(MOST_FEATURES)] = option(
         [],
         "Columns of the events, or one .csv or .tsv file with a row for each stimulus, whose first "
         "column is named after the events' column that it matches. Text becomes indicators.",
     )
-    #: Whether each voxel's fit is kept. Relabellings need only their mean.
-    by_voxel: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         if self.features[1:] and any(name.lower().endswith(_FILES) for name in self.features):
@@ -116,7 +116,7 @@ class Encoding(ListedQuestion, FoldQuestion):
         return replace(own, labels=own.by_run(1.0 * numbers), target=Stimuli.of(stimuli))
 
     def in_detail(self) -> "Encoding":
-        return replace(self, by_voxel=True)
+        return _EncodingByVoxel(features=self.features)
 
     def on_fold(self, fold: "PreparedFold") -> Array:
         """For each trial, the fit in its run. Cleaning leaves nothing of a run's level."""
@@ -170,6 +170,10 @@ class Encoding(ListedQuestion, FoldQuestion):
             cause = CONFOUNDS[kind][0].replace("classes", "features").replace("class", "feature")
             warn_of_data(f"For `encoding`, {cause}, so a fit need not come from the features.")
         return kinds
+
+
+class _EncodingByVoxel(Encoding):
+    by_voxel = True
 
 
 def ridge_predictions(design: Array, responses: Array, groups: Array, tested: Array) -> Array:

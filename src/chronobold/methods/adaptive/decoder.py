@@ -47,9 +47,9 @@ class Adaptive(RegressorOptions, TrialwiseDecoder):
     """
 
     description = (
-        "classified single-trial estimates with a response delay and a ridge for each voxel, and "
-        "with noise regressors from the voxels that the task drove least, all learnt from the "
-        "training runs"
+        "classified single-trial estimates with a delay and a ridge for each series, and with "
+        "noise regressors from the series that the task drove least, all learnt from the training "
+        "runs"
     )
     references = ("prince2022",)
     takes_default_features = False
