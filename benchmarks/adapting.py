@@ -17,7 +17,7 @@ from chronobold.datasets.simulate.options import SimulationOptions
 from chronobold.datasets.simulate.subject import simulate_subject
 from chronobold.evaluation.api import cross_validated, study_of
 from chronobold.evaluation.crossed_null import Relabeller
-from chronobold.evaluation.engine import CrossValidation, scores
+from chronobold.evaluation.engine import POOLED, CrossValidation, scores
 from chronobold.evaluation.over_subjects import p_of_mean
 from chronobold.evaluation.questions.decode import Decode
 from chronobold.evaluation.significance import ALPHA, p_value
@@ -54,7 +54,12 @@ def accuracies(studies, kind="joint", **params):
 def borrowed(studies, labellings=None, **params):
     labellings = labellings or [study.labels for study in studies]
     pairs = zip(borrowing(studies, labellings, **params), labellings, strict=True)
-    return np.array([100 * scores(Decode(), [each], [own])[0][0][""].value for each, own in pairs])
+    return np.array(
+        [
+            100 * scores(Decode(), [each], [own], is_pooled=True)[0][0][POOLED].value
+            for each, own in pairs
+        ]
+    )
 
 
 def gain(after, before):

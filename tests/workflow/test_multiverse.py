@@ -85,7 +85,7 @@ def test_an_analysis_with_a_new_cleaning_reruns_nothing_of_the_others(ran):
     jobs = set(re.findall(r"^ *(?:local)?rule (\w+):", snakemake(folder, more, "-n").stdout, re.M))
     cleaning = {job.partition("___")[0] for job in jobs if "___" in job}
     assert (
-        cleaning == {"ingest", "preprocess", "rois", "kernel"}
+        cleaning == {"ingest", "preprocess", "rois"}
         and len({j[-12:] for j in jobs if "___" in j}) == 1
     )
     assert {job.rpartition("__")[2] for job in jobs if "__" in job and "___" not in job} == {"new"}

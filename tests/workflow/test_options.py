@@ -81,7 +81,7 @@ VALUES = {
     "timecourse.permutations": 7,
     "simulation.target": "number",
     "pool": ["run"], "variables": ["response_time"], "between": [{"run": "1"}, {}],
-    "similarity.match": "stimulus", "within": ["run"], "encoding.features": ["stimulus"],
+    "similarity.match": "stimulus", "within": ["task"], "encoding.features": ["stimulus"],
     "rsa.regress": True, "behaviour.trials": ["response_time"], "trial_covariates": ["offset"],
     "behaviour.participants": ["group"], "covariates": ["age"],
     "multiverse": "standard", "baselines": "none", "task": "other",
@@ -173,7 +173,7 @@ def base_config(study, section, key):
         config |= copy.deepcopy(NUMBER)
     elif section in ("rsa", "searchlight", "timecourse"):
         config["rsa"] = {"models": {name: f"{{bids_dir}}/{name}.csv" for name in "ab"}}
-    if key in ("pool", "decode"):
+    if key in ("pool", "decode", "borrow"):
         del config["timecourse"], config["betas"], config["learning_curve"]
     if section in QUESTIONS:
         config["methods"] = {"lsa": {}, "lss": {}}

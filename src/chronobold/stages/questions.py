@@ -175,6 +175,11 @@ def _unit_targets(plan: Plan) -> list[str]:
     return _of_all(plan, "scores.csv") + nulls
 
 
+def _maps(plan: Plan) -> list[str]:
+    names = [name for name in asked(plan) if question_class(name).has_maps]
+    return [path for name in names for path in unit_files(plan, name, "maps")]
+
+
 def _tables(plan: Plan) -> list[str]:
     ends = ("", "_subjects", "_group")
     return [plan.layout.top(f"{name}{end}.csv") for name in asked(plan) for end in ends]
@@ -192,5 +197,6 @@ STAGE = Stage(
     unit_targets=_unit_targets,
     study_targets=_tables,
     notes=_notes,
+    drawn=_maps,
     sections={770: "chronobold.report.questions:questions_section"},
 )

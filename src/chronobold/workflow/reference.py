@@ -119,7 +119,11 @@ def schema() -> dict[str, Any]:
         kind: _object(decoder_class(kind), {"type": {"const": kind}, "features": {}})
         for kind in METHODS
     }
-    named = {"type": "object", "required": ["type"], "properties": {"type": {"type": "string"}}}
+    named = {
+        "type": "object",
+        "required": ["type"],
+        "properties": {"type": {"anyOf": [{"enum": [*METHODS]}, {"type": "string"}]}},
+    }
     sections["methods"] = {"type": "object", "properties": methods, "additionalProperties": named}
     sections["rois"] = {"type": "object", "additionalProperties": _object(RoiOptions)}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **_object(Config, sections)}
