@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from sklearn.linear_model import Ridge
+from studies import make_study, simulated_runs
 
 import chronobold as cb
+from benchmarks import adapting
 from chronobold.core.hrf import event_regressors
 from chronobold.methods.adaptive.model import RATIOS, Design
 
@@ -61,3 +63,17 @@ def test_a_test_runs_estimates_depend_on_no_other_test_run():
     decoder.decision_function(replace(runs[3], series=5 * runs[3].data))
     assert np.array_equal(decoder.decision_function(runs[2]), before)
     assert (decoder.predict(runs[2]) == labels[2]).mean() > 0.8
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scheme", ["run", "session", "subject", "block"])
+def test_noise_stays_at_chance(scheme):
+    design, studies = {"signal": 0, "n_runs": 2, "n_trials": 24, "classes": ["a", "b"]}, []
+    cv = {"scheme": scheme} | ({"n_blocks": 2} if scheme == "block" else {})
+    for seed in range(30):
+        runs, labels = simulated_runs(seed, 0, (3, 3, 3), **design)[:2]
+        if scheme == "subject":
+            runs = [replace(run, subject=str(index)) for index, run in enumerate(runs)]
+        studies.append(make_study(runs, labels, **cv))
+    found = adapting.accuracies(studies, "adaptive")
+    assert abs(found.mean() - 50) < 3 * found.std(ddof=1) / len(found) ** 0.5
