@@ -32,6 +32,11 @@ def basis_of(columns: Array, sizes: Array | None = None) -> Array:
     return axes[:, singular > _ROUNDING]
 
 
+def apart_from(values: Array, axes: Array) -> Array:
+    """What is left of `values` without their part along the orthonormal `axes`."""
+    return np.asarray(values - axes @ (axes.T @ values))
+
+
 def _sizes(columns: Array, sizes: Array | None = None) -> Array:
     """The columns' norms; infinite for those that are empty, so that dividing clears them."""
     sizes = np.linalg.norm(columns, axis=0) if sizes is None else sizes
@@ -41,7 +46,7 @@ def _sizes(columns: Array, sizes: Array | None = None) -> Array:
 def inflation(columns: Array, others: Array) -> Array:
     """How many times as large each column's variance is once `others` are in the model."""
     axes = basis_of(others)
-    left = ((columns - axes @ (axes.T @ columns)) ** 2).sum(axis=0)
+    left = (apart_from(columns, axes) ** 2).sum(axis=0)
     energy = (columns**2).sum(axis=0)
     return np.maximum(energy / np.maximum(left, _ROUNDING * energy + 1e-30), 1)
 
@@ -102,7 +107,7 @@ def joint_estimator(trials: Array, nuisance: Array, n_wanted: int) -> Array:
     energy = max(total @ total, (trials**2).sum(axis=0).mean(), 1e-30)
     operator += np.outer(np.isfinite(sizes[:n_wanted]) - operator @ total, total / energy)
     axes, nuisance = axes[:, singular > _ROUNDING], basis_of(nuisance)
-    left, apart, right = np.linalg.svd(nuisance - axes @ (axes.T @ nuisance), full_matrices=False)
+    left, apart, right = np.linalg.svd(apart_from(nuisance, axes), full_matrices=False)
     known = apart > _ROUNDING
     if not known.any():
         return operator
@@ -172,7 +177,7 @@ def lss_operator(run: Run, delay_s: float = CANONICAL_DELAY_S) -> Array:
     trials, nuisance = trial_design(run, delay_s)
     nuisance = separable_nuisance(trials, nuisance)
     energy = (trials**2).sum(axis=0)[: len(run.trials)]
-    free = trials - nuisance @ (nuisance.T @ trials)
+    free = apart_from(trials, nuisance)
     own = free[:, : len(run.trials)]
     others = free.sum(axis=1, keepdims=True) - own
     unique = own - others * _ratio((own * others).sum(axis=0), (others**2).sum(axis=0), energy)

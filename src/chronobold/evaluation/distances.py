@@ -20,7 +20,7 @@ from chronobold.core.design import (
     regressors,
     within_reach,
 )
-from chronobold.core.estimators import COMBINATION_LIMIT
+from chronobold.core.estimators import COMBINATION_LIMIT, apart_from
 from chronobold.core.hrf import CANONICAL_DELAY_S
 from chronobold.core.runs import Run
 from chronobold.evaluation.controls.removal import control_regressors
@@ -130,7 +130,7 @@ def condition_patterns(runs: Sequence[Run], labels: Sequence[Array]) -> Conditio
         betas.append(estimator.astype(np.float32) @ series)
         known.append(pairs)
         axes = axes.astype(np.float32)
-        residuals[start : start + len(series)] = series - axes @ (axes.T @ series)
+        residuals[start : start + len(series)] = apart_from(series, axes)
         start += len(series)
         df += max(run.filter.degrees_of_freedom - axes.shape[1], 0)
     if runs[0].is_estimated and df < _LEAST_REPEATS:

@@ -10,6 +10,7 @@ import numpy as np
 
 from chronobold.core.arrays import Array
 from chronobold.core.estimators import (
+    apart_from,
     basis_of,
     inflation,
     mutual_inflation,
@@ -78,7 +79,7 @@ def estimability(
         summed = each.sum(axis=1, keepdims=True)
         for gram, others in ((before, summed), (after, np.hstack([summed, nuisance]))):
             axes = basis_of(others)
-            left = courses - axes @ (axes.T @ courses)
+            left = apart_from(courses, axes)
             gram += left.T @ left
     values, vectors = np.linalg.eigh(before)
     known = values > 1e-9 * max(values[-1], 1)

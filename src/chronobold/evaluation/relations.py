@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from chronobold.core.arrays import Array
-from chronobold.core.estimators import basis_of
+from chronobold.core.estimators import apart_from, basis_of
 from chronobold.core.target import Target
 from chronobold.evaluation.scores import LEVEL, t_estimate
 from chronobold.evaluation.significance import p_value
@@ -35,7 +35,7 @@ class Relation:
         axes = basis_of(np.c_[np.ones(len(centred)), centred], np.r_[len(centred) ** 0.5, sizes])
         left = []
         for values in (brain[known], behaviour[known]):
-            rest = values - axes @ (axes.T @ values)
+            rest = apart_from(values, axes)
             left.append(rest * (np.linalg.norm(rest) > 1e-9 * np.linalg.norm(values)))
         return cls(known, left[0], left[1], int(known.sum()) - axes.shape[1] - 1)
 

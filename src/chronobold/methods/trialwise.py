@@ -167,7 +167,7 @@ class ResponseDecoder(TrialwiseDecoder, DelayedDecoder):
 
 
 @dataclass(kw_only=True, eq=False)
-class RegressingDecoder(RegressorOptions, ResponseDecoder):
+class ValueDecoder(RegressorOptions, TrialwiseDecoder):
     """A decoder whose samples also predict numbers and angles."""
 
     predicts_values = True
@@ -176,14 +176,19 @@ class RegressingDecoder(RegressorOptions, ResponseDecoder):
         super().__post_init__()
         self._estimator()
 
-    @property
-    def can_be_saved(self) -> bool:
-        return super().can_be_saved if self.target == "classes" else self.regressor == "ridge"
-
     def _learn(self, samples: Compaction, codes: Array) -> HasLinear:
         if self.target == "classes":
             return super()._learn(samples, codes)
         return ValueModel(self, samples, codes, self.random_state)
+
+
+@dataclass(kw_only=True, eq=False)
+class RegressingDecoder(ValueDecoder, ResponseDecoder):
+    """A `ValueDecoder` whose samples follow one response for all voxels."""
+
+    @property
+    def can_be_saved(self) -> bool:
+        return super().can_be_saved if self.target == "classes" else self.regressor == "ridge"
 
 
 @dataclass(kw_only=True, eq=False)

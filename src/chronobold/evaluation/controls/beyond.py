@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from chronobold.core.arrays import Array
-from chronobold.core.estimators import basis_of
+from chronobold.core.estimators import apart_from, basis_of
 from chronobold.core.target import r_groups
 from chronobold.evaluation.controls import bases
 from chronobold.evaluation.controls.bases import Variables
@@ -55,10 +55,6 @@ def _shapes(variables: Variables) -> Iterator[Array]:
         yield (first[:, :, None] * second[:, None]).reshape(len(first), -1)
 
 
-def _apart(values: Array, axes: Array) -> Array:
-    return np.asarray(values - axes @ (axes.T @ values))
-
-
 def _is_clear(gain: Array | float, n_columns: int, values: Array, n_free: int) -> Array:
     """Whether columns that explain this `gain` of the sum of squares of `values` are needed."""
     rank = max(int(np.linalg.matrix_rank(values.T @ values, 1e-6)), 1)
@@ -88,8 +84,8 @@ def _fine_curve(values: Array, labels: Array, groups: Array, n_free: int) -> Arr
         return curve
     rank, line = bases.ranks(values), basis_of(_within(bases.linear(values), groups))
     edges = np.linspace(0, 1, min(len(values), _MOST_EDGES) + 1)[1:-1]
-    steps = _apart(_within((rank[:, None] > edges) * 1.0, groups), line)
-    return np.hstack([curve, _needed(steps, _apart(labels, line), n_free)])
+    steps = apart_from(_within((rank[:, None] > edges) * 1.0, groups), line)
+    return np.hstack([curve, _needed(steps, apart_from(labels, line), n_free)])
 
 
 def _needed(shapes: Array, values: Array, n_free: int) -> Array:
@@ -102,7 +98,8 @@ def _needed(shapes: Array, values: Array, n_free: int) -> Array:
         if not _is_clear(gains[best], 1, values, n_free - axes.shape[1]):
             break
         axis = shapes[:, [best]] / np.sqrt(sizes[best])
-        axes, shapes, values = np.hstack([axes, axis]), _apart(shapes, axis), _apart(values, axis)
+        axes = np.hstack([axes, axis])
+        shapes, values = apart_from(shapes, axis), apart_from(values, axis)
     return axes
 
 
@@ -128,12 +125,12 @@ class ConditionalTest:
         varying = {name: values for name, values in variables.items() if bases.varies(values)}
         curves = _curves(varying, labels, self._groups) if varying else labels[:, :0]
         n_free = len(labels) - self._groups.max() - 1 - curves.shape[1]
-        shapes = _apart(
+        shapes = apart_from(
             _within(np.hstack([labels[:, :0], *_shapes(varying)]), self._groups), curves
         )
-        further = _needed(shapes, _apart(labels, curves), n_free)
+        further = _needed(shapes, apart_from(labels, curves), n_free)
         self._axes, self._df = np.hstack([curves, further]), n_free - further.shape[1]
-        self._labels, self._shapes = _apart(labels, self._axes), _apart(shapes, further)
+        self._labels, self._shapes = apart_from(labels, self._axes), apart_from(shapes, further)
 
     def of(self, scored: AnyScored) -> Beyond:
         """There is no test if the controls leave nothing of the labels, or too few trials."""
@@ -142,9 +139,9 @@ class ConditionalTest:
         evidence = _within(_evidence(scored), self._groups)
         sizes = np.bincount(self._groups, (evidence**2).sum(axis=1)) / np.bincount(self._groups)
         evidence /= np.sqrt(np.maximum(sizes, 1e-20))[self._groups, None]
-        evidence = _apart(evidence, self._axes)
+        evidence = apart_from(evidence, self._axes)
         further = _needed(self._shapes, evidence, self._df)  # it may show what the labels hide
-        labels, evidence = _apart(self._labels, further), _apart(evidence, further)
+        labels, evidence = apart_from(self._labels, further), apart_from(evidence, further)
         if min(evidence.std(), labels.std()) < 1e-4:
             return Beyond(0.0, 1.0)
         terms = (labels * evidence).sum(axis=1) / np.linalg.norm(labels) / np.linalg.norm(evidence)

@@ -15,7 +15,7 @@ from chronobold.core.arrays import IN_MEMORY_VALUES, Array
 from chronobold.core.deconvolution import tents
 from chronobold.core.design import nuisance_regressors, responses
 from chronobold.core.errors import InputError
-from chronobold.core.estimators import basis_of
+from chronobold.core.estimators import apart_from, basis_of
 from chronobold.core.folds import Fold
 from chronobold.core.runs import Events, Run, Series, share_kernel
 
@@ -53,13 +53,9 @@ def control_regressors(run: Run) -> tuple[Array, Array]:
     return run.filter.apply(shared) * usable, run.filter.apply(own) * usable
 
 
-def _apart(columns: Array, others: Array) -> Array:
-    axes = basis_of(others)
-    return np.asarray(columns - axes @ (axes.T @ columns))
-
-
 def _beside_nuisance(run: Run) -> list[Array]:
-    return [_apart(columns, nuisance_regressors(run)) for columns in control_regressors(run)]
+    nuisance = basis_of(nuisance_regressors(run))
+    return [apart_from(columns, nuisance) for columns in control_regressors(run)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +90,7 @@ class Removal:
         training, _ = fold.training(runs, fold.train)
         parts = [_beside_nuisance(run) for run in training]
         shared, design = (np.vstack(each) for each in zip(*parts, strict=True))
-        design = _apart(design, shared)  # what all trials evoke is modelled, and stays
+        design = apart_from(design, basis_of(shared))  # what all trials evoke stays
         edges = np.cumsum([len(run.scans) for run in training])[:-1]
         n_free = sum(run.filter.degrees_of_freedom for run in training)
         if design.shape[1] > _MOST_SPENT * n_free:

@@ -10,6 +10,7 @@ import numpy as np
 
 from chronobold.core.arrays import Array
 from chronobold.core.estimators import (
+    apart_from,
     basis_of,
     lsa_operator,
     lss_operator,
@@ -63,7 +64,7 @@ def deconvolution(run: Run) -> tuple[Array, Array]:
     """
     trials, nuisance = trial_design(run)
     axes = separable_nuisance(trials, nuisance)
-    free, count = trials - axes @ (axes.T @ trials), len(run.trials)
+    free, count = apart_from(trials, axes), len(run.trials)
     products = free.T @ free
     penalty = max(products.diagonal()[:count].mean(), 1e-12)
     operator = np.linalg.solve(products + penalty * np.eye(len(products)), free.T)[:count]
@@ -94,5 +95,5 @@ def training_rows(run: Run, method: str, lags_s: Array) -> TrialEstimator | Scan
     trials, context = np.hsplit(every, [len(run.trials)])
     others = separable_nuisance(trials, np.column_stack([nuisance, context.sum(axis=1)]))
     axes = basis_of(np.hstack([run.filter.basis, others])[run.scans])
-    design = trials[run.scans] - axes @ (axes.T @ trials[run.scans])
+    design = apart_from(trials[run.scans], axes)
     return Scans(np.flatnonzero(run.scans), axes.astype(np.float32), design.astype(np.float32))

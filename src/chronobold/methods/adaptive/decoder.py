@@ -27,9 +27,7 @@ from chronobold.methods.features.selection import (
     one_way_anova,
     regression_anova,
 )
-from chronobold.methods.learn.regression import RegressorOptions, ValueModel
-from chronobold.methods.learn.sample_model import HasLinear
-from chronobold.methods.trialwise import TrialwiseDecoder
+from chronobold.methods.trialwise import ValueDecoder
 
 _COUNTS = (0, 1, 2, 4, 6, 10, 15, 20)
 _JUDGED_VOXELS, _POOL_VOXELS = 500, 2000
@@ -39,7 +37,7 @@ _MOST_KEPT = 24
 
 
 @dataclass(kw_only=True, eq=False)
-class Adaptive(RegressorOptions, TrialwiseDecoder):
+class Adaptive(ValueDecoder):
     """A response for each voxel, noise regressors from the data, and shrinkage for each voxel.
 
     These are the steps of GLMsingle (Prince et al. 2022), learnt from the training runs alone.
@@ -53,7 +51,6 @@ class Adaptive(RegressorOptions, TrialwiseDecoder):
     )
     references = ("prince2022",)
     takes_default_features = False
-    predicts_values = True
 
     max_noise_regressors: Annotated[int, Ge(0), Le(20)] = option(
         10, "The most noise regressors for each run. The training labels decide how many are used."
@@ -63,10 +60,6 @@ class Adaptive(RegressorOptions, TrialwiseDecoder):
         "Subtract from each trial's estimate the mean of its run's. Switch it off if runs hold the "
         "classes in unlike shares. Folds inside a run do not centre.",
     )
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._estimator()
 
     @property
     def uses_kernel(self) -> bool:
@@ -155,11 +148,6 @@ class Adaptive(RegressorOptions, TrialwiseDecoder):
     def _weighted(self, runs: Sequence[Run], estimates: Sequence[Array]) -> Compaction:
         betas = [Run.from_betas(own * self._gains, space=runs[0].space) for own in estimates]
         return Compaction(betas, [np.eye(len(own))[None] for own in estimates])
-
-    def _learn(self, samples: Compaction, codes: Array) -> HasLinear:
-        if self.target == "classes":
-            return super()._learn(samples, codes)
-        return ValueModel(self, samples, codes, self.random_state)
 
     def maps(self) -> dict[str, FeatureMap]:
         inverse = np.divide(1, self._gains, out=np.zeros_like(self._gains), where=self._gains > 0)

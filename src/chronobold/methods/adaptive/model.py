@@ -11,7 +11,7 @@ import numpy as np
 
 from chronobold.core.arrays import Array
 from chronobold.core.design import delayed, nuisance_regressors, regressors, within_reach
-from chronobold.core.estimators import separable_nuisance
+from chronobold.core.estimators import apart_from, separable_nuisance
 from chronobold.core.runs import Run
 
 DELAYS_S = np.arange(3.0, 9.1)
@@ -66,7 +66,7 @@ class Design:
     @classmethod
     def of(cls, trials: Array, nuisance: Array, n_wanted: int) -> "Design":
         unit = max(float(np.sqrt((trials**2).sum(axis=0).mean())), 1e-30)
-        free = trials - nuisance @ (nuisance.T @ trials)
+        free = apart_from(trials, nuisance)
         total = free.sum(axis=1, keepdims=True)
         size = max(float(np.linalg.norm(total)), 1e-30)
         deviations = free - total @ (total.T @ free) / size**2

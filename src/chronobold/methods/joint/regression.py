@@ -14,7 +14,7 @@ import numpy as np
 
 from chronobold.core.arrays import Array, Rows
 from chronobold.core.design import nuisance_regressors, regressors, within_reach
-from chronobold.core.estimators import basis_of
+from chronobold.core.estimators import apart_from, basis_of
 from chronobold.core.hrf import CANONICAL_DELAY_S
 from chronobold.core.runs import Run
 from chronobold.methods.learn.classifiers import softmax
@@ -54,7 +54,7 @@ def _operator(run: Run, correlation: float, keeps_common: bool = False) -> Array
     matrix /= np.sqrt(1 - carried**2)[:, None]
     nuisance = nuisance_regressors(replace(run, nuisance=within_reach(run, run.nuisance)))
     axes = basis_of(matrix @ (nuisance if keeps_common else np.hstack([nuisance, _common(run)])))
-    return np.asarray(matrix - axes @ (axes.T @ matrix))
+    return apart_from(matrix, axes)
 
 
 def _noise_correlation(run: Run) -> float:
